@@ -1,0 +1,69 @@
+"""Writing files so that an interruption never leaves half of one."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def atomic_path(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path with the same suffix, which replaces `path` if the block succeeds."""
+    path = Path(path)
+    scratch = path.with_name(f".partial-{uuid.uuid4().hex}{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            with scratch.open("rb+") as written:
+                os.fsync(written.fileno())
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise ValueError(f"Cannot write {path}: {error.strerror or error}.") from error
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text atomically, with its line ends as given."""
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(text.encode())
+
+
+def write_json(path: PathLike, document: Any) -> None:
+    """Write a JSON document atomically."""
+    write_text(path, json.dumps(document, indent=1, ensure_ascii=False) + "\n")
+
+
+def check_format(document: Any, name: str, version: int, path: PathLike) -> None:
+    """Refuse a stored document of another format, or of a version newer than `version`."""
+    if not isinstance(document, dict) or document.get("format") != name:
+        raise ValueError(f"{path} is not a {name} file.")
+    if document.get("format_version") not in range(1, version + 1):
+        raise ValueError(
+            f"{path} has format version {document.get('format_version')!r}, but this release "
+            f"reads up to version {version}; upgrade storage-env."
+        )
+
+
+def read_json(path: PathLike, name: str, version: int) -> dict[str, Any]:
+    """Read a versioned JSON document of the format `name`."""
+    try:
+        document = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise ValueError(f"Cannot read {path}: {error.strerror}.") from error
+    except ValueError as error:
+        raise ValueError(f"{path} is not valid JSON: {error}.") from error
+    check_format(document, name, version, path)
+    return dict(document)
+
+
+def spreadsheet_text(text: str) -> str:
+    """Keep a CSV cell from being run as a formula."""
+    risky = text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{text}" if risky else text
