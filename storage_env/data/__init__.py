@@ -1,0 +1,18 @@
+"""Real series as sources: a user's file or a built-in data set, at any of the paper's timescales."""
+
+from storage_env.data import datasets
+from storage_env.data.predictor import linear_prediction
+from storage_env.data.reader import Reading, read
+from storage_env.data.recipes import from_file, load
+from storage_env.data.timescales import Timescale, split_timescales
+
+__all__ = [
+    "Reading",
+    "Timescale",
+    "datasets",
+    "from_file",
+    "linear_prediction",
+    "load",
+    "read",
+    "split_timescales",
+]

@@ -1,0 +1,225 @@
+"""From the columns of a file to net generation Δ, with its train and test splits."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from storage_env import checks
+from storage_env.checks import Floats
+from storage_env.data.predictor import PAPER_LAGS
+from storage_env.data.reader import Reading, read_columns
+from storage_env.data.reader.options import Names, as_names
+from storage_env.data.timescales import (
+    REAL_TIME,
+    Timescale,
+    block_means,
+    slots_in,
+    split_timescales,
+)
+from storage_env.files import PathLike
+from storage_env.sources import Replay
+
+TEST_FRACTION = 1 / 3
+_COLUMN_OPTIONS = ("column", "renewable", "load", "forecast", "load_forecast")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesOptions:
+    """Which columns make Δ, and what is done to it; see docs/data.md."""
+
+    column: Names | None = None
+    renewable: Names | None = None
+    load: Names | None = None
+    renewable_share: float | None = None
+    resample_minutes: float | None = None
+    residual: bool = False
+    forecast: Names | None = None
+    load_forecast: Names | None = None
+    lead_minutes: float | None = None
+    lags: int | None = None
+    over_provision: float | None = None
+    test_fraction: float | None = None
+    test_from: str | None = None
+    time_of_day: bool = False
+
+    def __post_init__(self) -> None:
+        generation = self.column or self.renewable
+        for wrong, message in (
+            (
+                self.column and (self.renewable or self.load),
+                "Give --column, or --renewable and --load, but not both.",
+            ),
+            (
+                self.renewable_share is not None and not (self.renewable and self.load),
+                "--renewable-share needs both --renewable and --load.",
+            ),
+            (self.forecast and not generation, "--forecast needs --column or --renewable."),
+            (self.load_forecast and not self.load, "--load-forecast needs --load."),
+            (
+                self.test_from and self.test_fraction is not None,
+                "Give --test-from or --test-fraction, but not both.",
+            ),
+            (
+                (self.lead_minutes, self.lags) != (None, None) and not self.predicted,
+                "--lead-minutes and --lags need --residual, without a forecast column.",
+            ),
+            (
+                self.over_provision is not None and not (self.residual or self.forecasted),
+                "--over-provision needs --residual or a forecast column.",
+            ),
+        ):
+            if wrong:
+                raise ValueError(message)
+        for name in ("renewable_share", "resample_minutes", "lead_minutes"):
+            if getattr(self, name) is not None:
+                checks.number(name, getattr(self, name), 0, above=True)
+        if self.test_fraction is not None:
+            checks.number("test_fraction", self.test_fraction, 0, 1)
+
+    @property
+    def forecasted(self) -> bool:
+        """Whether the schedule comes from the file."""
+        return bool(self.forecast or self.load_forecast)
+
+    @property
+    def predicted(self) -> bool:
+        """Whether the schedule comes from the linear predictor."""
+        return self.residual and not self.forecasted
+
+
+def scale_to_share(renewable: Floats, load: Floats, share: float, test_start: int | None) -> float:
+    """Return k, with which mean renewable power is `share` of mean load on the train split."""
+    means = renewable[:test_start].mean(), load[:test_start].mean()
+    if min(means) <= 0:
+        raise ValueError("renewable_share needs renewable power and load with positive means.")
+    return float(share * means[1] / means[0])
+
+
+def net_generation(
+    path: PathLike,
+    options: SeriesOptions,
+    read_options: Mapping[str, Any],
+    recipe: Mapping[str, Any],
+) -> tuple[Replay, list[str]]:
+    """Return the source, and notes on how it was made."""
+    if options.predicted and read_options.get("fill") == "linear":
+        raise ValueError("--fill linear would show the predictor the future; use --fill previous.")
+    groups = {name: as_names(getattr(options, name)) for name in _COLUMN_OPTIONS}
+    readings = read_columns(
+        path, [name for names in groups.values() for name in names], **read_options
+    )
+    if not any(groups.values()):
+        groups["column"] = (readings[0].column,)
+    first, notes = readings[0], list(readings[0].notes)
+    if first.slot_hours is None:
+        raise ValueError("The file does not give the length of a slot; give --slot-minutes.")
+    slot_hours = (
+        first.slot_hours if options.resample_minutes is None else options.resample_minutes / 60
+    )
+    size = slots_in("resample_minutes", slot_hours, first.slot_hours)
+    if first.values.size < size:
+        raise ValueError(f"The series is shorter than one slot of {slot_hours * 60:g} minutes.")
+    if size > 1:
+        notes.append(
+            f"Averaged each {size} readings into a slot, and dropped the last {first.values.size % size}."
+        )
+    columns = iter(readings)
+    sums = {
+        name: block_means(np.sum([next(columns).megawatts for _ in names], axis=0), size)
+        for name, names in groups.items()
+        if names
+    }
+    test_start = _test_start(first, size, options)
+    values, test_start = _combine(sums, slot_hours, test_start, options, notes)
+
+    first_hour = None
+    if options.time_of_day:
+        if first.first_hour is None:
+            raise ValueError("--time-of-day needs a file that gives the time of day.")
+        dropped = first.values.size // size - values.size
+        first_hour = (first.first_hour + dropped * slot_hours) % 24
+    source = Replay(
+        values, slot_hours=slot_hours, test_start=test_start, first_hour=first_hour, recipe=recipe
+    )
+    split = (
+        "both splits are the whole series"
+        if test_start is None
+        else f"the last {values.size - test_start} are the test split"
+    )
+    return source, [*notes, f"Δ has {values.size} slots of {slot_hours * 60:g} minutes; {split}."]
+
+
+def _test_start(reading: Reading, size: int, options: SeriesOptions) -> int | None:
+    slots = reading.values.size // size
+    if options.test_from is not None:
+        try:
+            moment = datetime.datetime.fromisoformat(str(options.test_from)).replace(tzinfo=None)
+        except ValueError:
+            raise ValueError(
+                f"test_from must be a date such as 2020-09-01, not {options.test_from!r}."
+            ) from None
+        if reading.starts is None:
+            raise ValueError("--test-from needs a file with dates; use --test-fraction.")
+        starts = reading.starts[::size][:slots]
+        start = int((starts >= np.datetime64(moment)).argmax())
+        if not start:
+            first, last = starts[[0, -1]].astype("datetime64[m]")
+            raise ValueError(
+                f"test_from must be after {first} and by {last}, not {options.test_from}."
+            )
+        return start
+    fraction = TEST_FRACTION if options.test_fraction is None else options.test_fraction
+    if fraction == 0:
+        return None
+    start = slots - round(fraction * slots)
+    if not 0 < start < slots:
+        raise ValueError(
+            f"A test_fraction of {fraction:g} leaves a split of these {slots} slots empty."
+        )
+    return start
+
+
+def _combine(
+    sums: Mapping[str, Floats],
+    slot_hours: float,
+    test_start: int | None,
+    options: SeriesOptions,
+    notes: list[str],
+) -> tuple[Floats, int | None]:
+    """Return Δ or its residual, and where the test split begins in it."""
+    nothing = np.zeros_like(next(iter(sums.values())))
+    renewable, load = sums.get("column", sums.get("renewable", nothing)), sums.get("load", nothing)
+    scale = 1.0
+    if options.renewable_share is not None:
+        scale = scale_to_share(renewable, load, options.renewable_share, test_start)
+        notes.append(f"Multiplied renewable power by {scale:.6g}.")
+    net = scale * renewable - load
+    if not (options.residual or options.forecasted):
+        return net, test_start
+    if test_start is None:
+        raise ValueError("A residual needs a test split; give a test_fraction above 0.")
+    forecast = None
+    if options.forecasted:
+        forecast = scale * sums.get("forecast", renewable) - sums.get("load_forecast", load)
+        if options.renewable and options.load and not (options.forecast and options.load_forecast):
+            notes.append(
+                f"{'Load' if options.forecast else 'Renewable power'} has no forecast, so it counts as known in advance."
+            )
+    timescale = Timescale(
+        "scheduled",
+        slot_hours,
+        forecast=forecast,
+        lead_hours=None if options.lead_minutes is None else options.lead_minutes / 60,
+        lags=PAPER_LAGS if options.lags is None else options.lags,
+        over_provision=options.over_provision or 0,
+    )
+    residual = split_timescales(net, [timescale], slot_hours=slot_hours, test_start=test_start)[
+        REAL_TIME
+    ]
+    notes.append(
+        f"Δ is actual less {'forecast' if options.forecasted else 'linearly predicted'} net generation."
+    )
+    return residual.values, residual.test_start

@@ -1,0 +1,194 @@
+"""Numbers as people write them, and the marks for a missing one."""
+
+import re
+from collections.abc import Collection, Iterable
+from functools import lru_cache
+
+import numpy as np
+
+from storage_env.checks import Floats
+from storage_env.data.reader.cells import JOINER, Cells, Mask, shape_of
+from storage_env.data.reader.options import ReadOptions, as_names
+
+MISSING_MARKS = frozenset(
+    {"", "-", "--", "---", "–", "—", ".", "..", "...", "?", "*", "\\n", "<na>", "#n/a", "#nv"}
+    | {"n/a", "n/e", "n/d", "na", "nd", "n.a.", "n.d.", "k.a.", "nan", "null", "none", "nil"}
+    | {"missing", "empty", "no data", "not available"}
+)
+_SENTINELS = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999)
+_SPACES = " '’\xa0\u202f\u2009"
+_DECIMAL_MARKS = {"point": ".", "comma": ","}
+_GROUP_MARKS = {"point": ",", "comma": "."}
+
+
+def _pattern(decimal: str) -> re.Pattern[str]:
+    mark, group = re.escape(_DECIMAL_MARKS[decimal]), _GROUP_MARKS[decimal]
+    whole = rf"(?:0+|0{{1,3}}(?:[{group}{_SPACES}]000)+|00?(?:[{group}]00)+[{group}]000)"
+    size = rf"(?:{whole}(?:{mark}0*)?|{mark}0+)(?:[eE][-+]?0+)?"
+    return re.compile(rf"\s*'?(?:[-+−–]?{size}|\({size}\)|{size}-)\s*")
+
+
+_PATTERNS = {decimal: _pattern(decimal) for decimal in _DECIMAL_MARKS}
+
+
+@lru_cache(maxsize=4096)
+def _readings(shape: str) -> frozenset[str]:
+    """Return the decimal marks under which a shape is a number."""
+    return frozenset(name for name, pattern in _PATTERNS.items() if pattern.fullmatch(shape))
+
+
+def is_number(text: str) -> bool:
+    """Tell whether the text is a number under either decimal mark."""
+    return bool(_readings(shape_of(text)))
+
+
+def is_missing(text: str) -> bool:
+    """Tell whether the text is one of the usual marks for a missing value."""
+    return text.strip().lower() in MISSING_MARKS
+
+
+def missing_cells(cells: Cells, options: ReadOptions) -> Mask:
+    """Return which cells hold a usual mark for a missing value, or one of the user's."""
+    missing = cells.where(is_missing)
+    for mark in as_names(options.missing):
+        rows = np.flatnonzero(cells.where(lambda shape: shape.strip() == shape_of(mark)))  # noqa: B023
+        missing[rows] |= np.array([text.strip() == mark for text in cells.text[rows]], dtype=bool)
+    return missing
+
+
+def parse_numbers(
+    cells: Cells,
+    name: str,
+    neighbours: Iterable[str],
+    separator: str | None,
+    options: ReadOptions,
+    notes: list[str],
+) -> Floats:
+    """Return a column's values, with NaN where one is missing.
+
+    `neighbours` are cells of other columns, which may show what the decimal mark is.
+    """
+    present = ~missing_cells(cells, options)
+    written = cells[present]
+    if (stray := ~written.where(_readings)).any():
+        more = f" (and {stray.sum() - 1} more)" if stray.sum() > 1 else ""
+        raise ValueError(
+            f"Column {name!r} has {written.cite(stray.argmax())}{more}, which is not a number; "
+            "correct it, or name it with --missing if it stands for a missing value."
+        )
+    if not len(written):
+        raise ValueError(f"Column {name!r} holds no readings.")
+    decimal = options.decimal or _find_decimal(written, name, neighbours, separator, notes)
+    if (wrong := written.where(lambda shape: decimal not in _readings(shape))).any():
+        raise ValueError(
+            f"Column {name!r} has {written.cite(wrong.argmax())}, which is not a number with a "
+            f"decimal {decimal}; correct it, or check --decimal."
+        )
+    values = np.full(len(cells), np.nan)
+    values[present] = _convert(written, decimal)
+    if (endless := np.isinf(values)).any():
+        raise ValueError(f"Column {name!r} has {cells.cite(endless.argmax())}, which is too large.")
+    return _without_sentinels(values, cells, name, options, notes)
+
+
+def _convert(cells: Cells, decimal: str) -> Floats:
+    text = cells.text
+    if not all(
+        re.fullmatch(r"-?0+(\.0+)?" if decimal == "point" else "-?0+", s) for s in cells.shapes
+    ):
+        plain = str.maketrans(
+            f"{_DECIMAL_MARKS[decimal]}−–(", ".---", f"{_GROUP_MARKS[decimal]}{_SPACES})"
+        )
+        text = np.array(JOINER.join(text.tolist()).translate(plain).split(JOINER), dtype=object)
+        trailing_minus = cells.where(lambda shape: shape.rstrip().endswith("-"))
+        text[trailing_minus] = ["-" + cell.strip()[:-1] for cell in text[trailing_minus]]
+    return text.astype(np.float64)
+
+
+def _proven(shapes: Iterable[str]) -> set[str]:
+    """Return the decimal marks that at least one of these numbers must have."""
+    return {mark for shape in shapes if len(marks := _readings(shape)) == 1 for mark in marks}
+
+
+def _find_decimal(
+    cells: Cells, name: str, neighbours: Iterable[str], separator: str | None, notes: list[str]
+) -> str:
+    proven = _proven(cells.shapes)
+    if len(proven) == 2:
+        point, comma = (
+            cells.cite(cells.where(lambda shape: _readings(shape) == {mark}).argmax())  # noqa: B023
+            for mark in _DECIMAL_MARKS
+        )
+        raise ValueError(f"Column {name!r} mixes decimal marks: it has {point} and {comma}.")
+    marked = cells.where(lambda shape: "." in shape or "," in shape)
+    if not marked.any():
+        return "point"
+    if proven:
+        decimal = proven.pop()
+    else:
+        decimal = _settle(cells[marked], cells[~marked].shapes, name, neighbours, separator)
+    if decimal == "comma" or any("," in shape for shape in cells.shapes):
+        example = cells.text[marked.argmax()].strip()
+        value = _convert(cells[marked][:1], decimal)[0]
+        notes.append(f"{name!r} has a decimal {decimal}, so {example} is read as {value:.12g}.")
+    return decimal
+
+
+def _settle(
+    marked: Cells,
+    bare_shapes: Collection[str],
+    name: str,
+    neighbours: Iterable[str],
+    separator: str | None,
+) -> str:
+    """Find the decimal mark of a column whose every mark has three digits after it."""
+    text = JOINER + JOINER.join(marked.text.tolist()) + JOINER
+    as_decimal, as_thousands = ("point", "comma") if "." in text else ("comma", "point")
+    if not ("." in text and "," in text):
+        # No grouped number starts with 0.
+        if re.search(rf"{JOINER}\D*?0\d*[.,]", text):
+            return as_decimal
+        if as_decimal == "point" and separator == ",":
+            return as_decimal
+        # No format for decimals writes both 990 and 1.060: it would be 990.000, or 1.06.
+        if any(shape.count("0") == 3 for shape in bare_shapes) and re.search(
+            rf"0\s*{JOINER}", text
+        ):
+            return as_thousands
+    if len(elsewhere := _proven(map(shape_of, neighbours))) == 1:
+        return elsewhere.pop()
+    raise ValueError(
+        f"In column {name!r}, the mark in {marked.cite(0)} could set off decimals or thousands; "
+        "give --decimal point or --decimal comma."
+    )
+
+
+def _without_sentinels(
+    values: Floats, cells: Cells, name: str, options: ReadOptions, notes: list[str]
+) -> Floats:
+    """Blank out codes such as −9999. They could be readings, so the others must rule that out."""
+    if options.missing is not None:
+        codes = [
+            float(mark)
+            for mark in as_names(options.missing)
+            if re.fullmatch(r"-?\d+(\.\d+)?", mark)
+        ]
+        return np.where(np.isin(values, codes), np.nan, values)
+    suspects = np.isin(np.abs(values), _SENTINELS)
+    others = values[~suspects & ~np.isnan(values)]
+    for code in np.unique(values[suspects]) if others.size else ():
+        # How far the other readings reach towards the code, as a share of it.
+        reach = (others / code).max()
+        rows = values == code
+        if code < 0 and reach < 0.02:
+            notes.append(
+                f"Took {code:g} in {name!r} as missing ({rows.sum()} times); "
+                "--missing none keeps it."
+            )
+            values = np.where(rows, np.nan, values)
+        elif reach < 0.5:
+            raise ValueError(
+                f"Column {name!r} has {cells.cite(rows.argmax())}, far from its other readings; "
+                f"give --missing={code:g} if it marks a missing value, or --missing none if not."
+            )
+    return values

@@ -1,0 +1,79 @@
+"""The options that settle what a file leaves open."""
+
+import codecs
+import zoneinfo
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from storage_env import checks
+
+Names = str | Sequence[str]
+
+DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+UNITS = ("W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh")
+_CHOICES = {
+    "decimal": ("point", "comma"),
+    "date_order": DATE_ORDERS,
+    "unit": UNITS,
+    "fill": ("previous", "linear", "zero"),
+    "repeated": ("first", "last"),
+    "blank_rows": ("skip", "missing"),
+}
+
+
+def as_names(names: Names | None) -> tuple[str, ...]:
+    """Return one name, several or none as a tuple."""
+    if names is None:
+        return ()
+    if isinstance(names, str) or not isinstance(names, Sequence):
+        return (str(names),)
+    return tuple(map(str, names))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """How to read a file. Each is worked out from the file when left as None; see docs/data.md."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    header_line: int | None = None
+    where: Names | None = None
+    decimal: str | None = None
+    missing: Names | None = None
+    unit: str | None = None
+    time: Names | None = None
+    date_order: str | None = None
+    timezone: str | None = None
+    slot_minutes: float | None = None
+    repeated: str | None = None
+    blank_rows: str | None = None
+    fill: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) is not None:
+                checks.choice(name, getattr(self, name), choices)
+        if self.header_line is not None:
+            checks.integer("header_line", self.header_line, 0)
+        if self.slot_minutes is not None:
+            checks.number("slot_minutes", self.slot_minutes, 0.001, 1e6)
+        if self.separator not in (None, "tab", "space") and not _is_mark(self.separator):
+            raise ValueError(
+                f"separator must be tab, space or one punctuation mark, not {self.separator!r}."
+            )
+        if self.timezone is not None and self.timezone not in zoneinfo.available_timezones():
+            raise ValueError(
+                f"Unknown timezone {self.timezone!r}; give a name such as Europe/Berlin, "
+                "America/Chicago or UTC."
+            )
+        try:
+            "".encode(codecs.lookup(self.encoding or "utf-8").name)
+        except LookupError:
+            raise ValueError(
+                f"Unknown encoding {self.encoding!r}; give a name such as utf-8 or cp1250."
+            ) from None
+
+
+def _is_mark(text: object) -> bool:
+    return isinstance(text, str) and len(text) == 1 and text in "\t !#$%&*+,/:;=@\\^_|~"

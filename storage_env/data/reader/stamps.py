@@ -1,0 +1,171 @@
+"""Dates and times of day as people write them.
+
+A regex finds the fields of each shape once, and their digits are then read for all cells of that
+shape together. `pandas.to_datetime` would guess the order of day and month, and refuses 24:00,
+intervals and mixed forms.
+"""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from storage_env.data.reader.cells import Cells, Integers, Mask, shape_of
+
+# Times are whole milliseconds since 1970.
+SECOND, MINUTE, HOUR, DAY = 1000, 60_000, 3_600_000, 86_400_000
+
+# How the names of the months begin in English, German, French, Spanish, Italian and Dutch.
+_MONTHS = (
+    *("jan|jän|ene|gen", "f[eé][bv]", "m[aä]r|mrz|mrt|maa", "a[pvb]r", "ma[yig]|mei"),
+    *("jun|juin|giu", "jul|juil|lug", "aug|ao[uû]|ago", "se[pt]", "o[ckt]t", "nov", "d[eéi][cz]"),
+)
+_MONTH = rf"(?P<name>(?:{'|'.join(_MONTHS)})[a-zéû]{{0,7}})\.?"
+_YEAR = r"(?P<year>0000|00(?![0:]))"
+_ORDINAL = r"(?:st|nd|rd|th)?"
+_DATES = (
+    r"(?P<year>0000)[-/.年] ?(?P<month>00?)[-/.月] ?(?P<day>00?)[.日]?",
+    rf"(?P<first>00?)[-/.] ?(?P<second>00?)[-/.] ?{_YEAR}",
+    rf"(?P<day>00?){_ORDINAL}[-/. ]*{_MONTH}[-/, ]*{_YEAR}",
+    rf"{_MONTH}[-/ ]*(?P<day>00?){_ORDINAL}[-/, ]+{_YEAR}",
+    rf"(?P<year>0000)[-/ ]{_MONTH}[-/ ](?P<day>00?)",
+    r"(?P<year>0000)(?P<month>00)(?P<day>00)",
+)
+_WEEKDAY = r"(?:[a-z]{2,10}\.?,? +)??"
+_HALF = r"(?:\s*(?P<half>[ap])\.?m\.?)?"
+_SECONDS = r"(?P<seconds>00)(?:[.,](?P<fraction>0{1,3})0*)?"
+_CLOCK = rf"(?P<hour>00?)(?:[:h](?P<minute>00)(?::{_SECONDS})?|(?=\s*[ap]\.?m)){_HALF}"
+_CLOCK_AFTER_DATE = rf"(?P<hour>00?)(?:[:.h]?(?P<minute>00)(?:[:.]?{_SECONDS})?)?{_HALF}"
+_ZONE = (
+    r"\s*(?P<utc>z|\(?(?:utc|gmt)\)?)?"
+    r"(?:(?P<sign>[-+])(?P<offset_hour>00?)(?::?(?P<offset_minute>00))?)?"
+    r"(?:\s*(?:\(?[a-z]{1,3}t\)?|[ab*]|me[s]?z|uhr))?"
+)
+# Only the start of an interval is read.
+_INTERVAL_END = r"(?:\s*(?:[-–—/]|to|bis)\s*0[-0/.:+ a-z()]*)?"
+_PATTERNS = [
+    re.compile(rf"\s*'?{stamp}{_INTERVAL_END}\s*", re.IGNORECASE)
+    for stamp in [
+        *(
+            rf"{_WEEKDAY}{date}(?:(?:[\s,t_:]+|(?<=0{{8}})){_CLOCK_AFTER_DATE}{_ZONE})?"
+            for date in _DATES
+        ),
+        _CLOCK + _ZONE,
+    ]
+]
+
+
+@lru_cache(maxsize=4096)
+def _match(shape: str) -> re.Match[str] | None:
+    if len(shape) > 100 or "0" not in shape:
+        return None
+    return next(filter(None, (pattern.fullmatch(shape) for pattern in _PATTERNS)), None)
+
+
+def is_stamp(text: str) -> bool:
+    """Tell whether the text has the form of a date, a time of day, or both."""
+    return _match(shape_of(text)) is not None
+
+
+def month_number(name: str) -> int | None:
+    """Return the number of a month from its name."""
+    matches = (n for n, start in enumerate(_MONTHS, 1) if re.match(start, name.strip().lower()))
+    return next(matches, None)
+
+
+def midnights(year: Integers, month: Integers, day: Integers) -> tuple[Integers, Mask]:
+    """Return the start of each day, and whether the calendar has that day."""
+    months = np.clip((year - 1970) * 12 + month - 1, -12 * 300, 12 * 300)
+    # Converting each distinct month once is far quicker than converting every row.
+    calendar = np.arange(months.min(), months.max() + 2).astype("datetime64[M]")
+    firsts = calendar.astype("datetime64[D]").astype(np.int64)
+    index = months - months.min()
+    real = (month >= 1) & (month <= 12) & (day >= 1) & (day <= np.diff(firsts)[index])
+    return (firsts[index] + day - 1) * DAY, real & (abs(year - 1970) < 300)
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """A parsed column. A field is 0 where a cell lacks it, and `has` tells where it does not."""
+
+    cells: Cells
+    fields: dict[str, Integers]
+    has: dict[str, Mask]
+
+    def date_orders(self) -> list[str]:
+        """Return the orders of day, month and year that the form of the dates allows."""
+        if not self.has["first"].any():
+            return ["ymd"]
+        short = self.fields["year"][self.has["first"]].max() < 100
+        return ["dmy", "mdy", "ymd"] if short else ["dmy", "mdy"]
+
+    def dates(self, order: str) -> Integers:
+        """Return each cell's midnight, reading dates such as 01/02/03 in the given order."""
+        fields, unordered = self.fields, self.has["first"]
+        year, month, day = fields["year"], fields["month"], fields["day"]
+        if unordered.any():
+            written = dict(zip(order, (fields["first"], fields["second"], year), strict=True))
+            year, month, day = (
+                np.where(unordered, written[letter], known)
+                for letter, known in zip("ymd", (year, month, day), strict=True)
+            )
+        year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
+        starts, real = midnights(year, month, day)
+        self._require(real, f"a date in the order {order}")
+        return starts
+
+    def times_of_day(self) -> Integers:
+        """Return the time since midnight. 24:00 is a whole day."""
+        fields = self.fields
+        hour, minute, seconds = fields["hour"], fields["minute"], fields["seconds"]
+        hour = np.where(self.has["half"] & (hour <= 12), hour % 12 + 12 * fields["half"], hour)
+        self._require((hour <= 25) & (minute < 60) & (seconds < 60), "a time of day")
+        return hour * HOUR + minute * MINUTE + seconds * SECOND + fields["fraction"]
+
+    def offsets(self) -> Integers | None:
+        """Return how far each time is ahead of UTC, if every cell says so."""
+        fields = self.fields
+        offsets = fields["sign"] * (fields["offset_hour"] * HOUR + fields["offset_minute"] * MINUTE)
+        # In "10:00-11:00" the second half is the end of an interval, and changes on every row.
+        changes = np.count_nonzero(np.diff(offsets))
+        if (fields["sign"] < 0).all() and changes > (offsets.size - 1) / 2:
+            return None
+        return offsets if (self.has["sign"] | self.has["utc"]).all() else None
+
+    def _require(self, valid: Mask, what: str) -> None:
+        if not valid.all():
+            raise ValueError(f"{self.cells.cite(valid.argmin())} is not {what}.")
+
+
+def parse_stamps(cells: Cells) -> Stamps:
+    """Read the fields of every cell."""
+    fields: dict[str, Integers] = defaultdict(lambda: np.zeros(len(cells), dtype=np.int64))
+    has: dict[str, Mask] = defaultdict(lambda: np.zeros(len(cells), dtype=bool))
+    for shape, rows in cells.by_shape():
+        if (match := _match(shape)) is None:
+            raise ValueError(f"{cells.cite(rows[0])} is not a date or a time.")
+        # Replacing what is not ASCII keeps one byte for each character.
+        text = "".join(cells.text[rows].tolist()).encode("ascii", errors="replace")
+        digits = np.frombuffer(text, dtype=np.uint8).reshape(rows.size, -1) - np.uint8(ord("0"))
+        for group, written in match.groupdict().items():
+            if written is not None:
+                field = "month" if group == "name" else group
+                has[field][rows] = True
+                fields[field][rows] = _value(group, written, digits[:, slice(*match.span(group))])
+    return Stamps(cells, fields, has)
+
+
+def _value(group: str, written: str, digits: np.ndarray) -> Integers | int:
+    match group:
+        case "name":
+            return month_number(written) or 0
+        case "half":
+            return int(written.lower() == "p")
+        case "sign":
+            return -1 if written == "-" else 1
+        case "utc":
+            return 1
+    places = 3 if group == "fraction" else len(written)
+    return digits @ 10 ** np.arange(places - 1, places - 1 - len(written), -1)

@@ -1,0 +1,224 @@
+"""Putting the rows in order, each in its slot of an even clock."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from storage_env.data.reader.cells import Integers, Mask
+from storage_env.data.reader.clocks import Clock
+from storage_env.data.reader.daylight import COMMON_ZONES, clock_shifts
+from storage_env.data.reader.layout import listed
+from storage_env.data.reader.options import DATE_ORDERS, ReadOptions
+from storage_env.data.reader.stamps import DAY, HOUR, MINUTE
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Row `rows[i]` of the table belongs in slot `slots[i]`. Only rows with a reading are here."""
+
+    rows: Integers
+    slots: Integers
+    step: int | None  # The length of a slot, if it is known.
+    clock: Clock | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def absent(self) -> int:
+        """How many slots have no row."""
+        return int(self.slots[-1]) + 1 - self.slots.size
+
+    def agrees_with(self, other: "Timeline") -> bool:
+        """Tell whether both give the same order and spacing."""
+        same_order = np.array_equal(self.rows, other.rows)
+        return same_order and self.step == other.step and np.array_equal(self.slots, other.slots)
+
+
+def label(clock: Clock, time: int) -> str:
+    """Write a time for a message."""
+    text = str(np.datetime64(int(time), "ms").astype("datetime64[s]")).replace("T", " ")
+    return (text if clock.dated else text[11:]).removesuffix(":00")
+
+
+def untimed(present: Mask, options: ReadOptions) -> Timeline:
+    """Take the rows as they come."""
+    rows = np.flatnonzero(present)
+    note = "There is no time column, so rows are taken in the file's order."
+    return Timeline(rows, rows - rows[0], _given_step(options), notes=[note])
+
+
+def find_timeline(
+    ways: Sequence[Sequence[Callable[[], Clock]]],
+    present: Mask,
+    lines: Integers,
+    options: ReadOptions,
+) -> Timeline:
+    """Follow every way to tell the time, and go on only if those that work agree."""
+    timelines, faults = [], []
+    for orders in ways:
+        try:
+            timelines.append(_settle_date_order(orders, present, lines, options))
+        except ValueError as fault:
+            faults.append(fault)
+    if not timelines:
+        raise faults[0]
+    # Times in UTC need no guess about daylight saving.
+    timelines = [
+        one for one in timelines if one.clock and one.clock.offsets is not None
+    ] or timelines
+    if not all(timelines[0].agrees_with(other) for other in timelines[1:]):
+        names = listed(one.clock.names[0] for one in timelines if one.clock)
+        raise ValueError(f"The time columns {names} disagree; choose one with --time.")
+    return timelines[0]
+
+
+def _settle_date_order(
+    orders: Sequence[Callable[[], Clock]], present: Mask, lines: Integers, options: ReadOptions
+) -> Timeline:
+    clocks, faults = [], []
+    for build in orders:
+        try:
+            clocks.append(build())
+        except ValueError as fault:
+            faults.append(str(fault))
+    if not clocks:
+        raise ValueError(", and ".join(dict.fromkeys(fault.rstrip(".") for fault in faults)) + ".")
+    # Swapping day and month tears a run of days into pieces a month apart.
+    compact = [clock for clock in clocks if _is_compact(clock.times)] or clocks
+    if len(compact) == 1:
+        return _place(compact[0], present, lines, options)
+    placed, errors = [], []
+    for clock in compact:
+        try:
+            placed.append(_place(clock, present, lines, options))
+        except ValueError as error:
+            errors.append(error)
+    if not placed:
+        raise errors[0]
+    placed = [one for one in placed if not one.absent] or placed
+    if any(_is_monthly(clock.times) for clock in compact) or not all(
+        map(placed[0].agrees_with, placed)
+    ):
+        choices = " or ".join(f"--date-order {clock.date_order}" for clock in compact)
+        raise ValueError(
+            f"The dates in {compact[0].names[0]!r} can be read in more than one order, with "
+            f"different spacing; give {choices}."
+        )
+    if len(placed) > 1:
+        placed[0].notes.append("Another order of day and month would give the same series.")
+    return placed[0]
+
+
+def _is_compact(times: Integers) -> bool:
+    """Tell whether at least half of the days spanned have a row, or the days are evenly apart."""
+    days = np.unique(times // DAY)
+    return bool(
+        np.ptp(days) < 2 * days.size + 7
+        or days.size == times.size
+        and (_is_monthly(times) or np.ptp(np.diff(days)) == 0)
+    )
+
+
+def _is_monthly(times: Integers) -> bool:
+    steps = np.abs(np.diff(times))
+    return bool(steps.size and ((steps >= 28 * DAY) & (steps <= 31 * DAY)).all())
+
+
+def _given_step(options: ReadOptions) -> int | None:
+    return None if options.slot_minutes is None else round(options.slot_minutes * MINUTE)
+
+
+def _usual_step(times: Integers) -> int | None:
+    steps = np.abs(np.diff(times))
+    sizes, often = np.unique(steps[steps > 0], return_counts=True)
+    return int(sizes[often.argmax()]) if sizes.size else None
+
+
+def _place(clock: Clock, present: Mask, lines: Integers, options: ReadOptions) -> Timeline:
+    order = f", {DATE_ORDERS[clock.date_order]}" if clock.date_order else ""
+    ending = ", as the end of each slot" if clock.ending else ""
+    notes = [f"Time is read from {listed(clock.names)}{order}{ending}."]
+    times = clock.times if clock.offsets is None else clock.times - clock.offsets
+    rows = np.arange(times.size)
+    if np.sign(np.diff(times)).sum() < 0:
+        rows, times = rows[::-1], times[::-1]
+        notes.append("The newest row comes first, so the order was reversed.")
+    if clock.offsets is None and clock.dated and clock.measured:
+        times = _without_daylight_saving(clock, times, present[rows], options.timezone, notes)
+    step = _usual_step(np.sort(times))
+    rows, times = rows[present[rows]], times[present[rows]]
+    if (np.diff(times) < 0).any():
+        by_time = np.argsort(times, kind="stable")
+        rows, times = rows[by_time], times[by_time]
+        notes.append("The rows were out of order, and were sorted by time.")
+    single = _without_repeats(clock, rows, times, lines, options, notes)
+    rows, times = rows[single], times[single]
+
+    given = _given_step(options)
+    if clock.measured and given and step and given != step:
+        raise ValueError(
+            f"slot_minutes is {options.slot_minutes:g}, but the file's times are "
+            f"{step / MINUTE:g} minutes apart; to average into longer slots, use --resample-minutes."
+        )
+    slots, rest = np.divmod(times - times[0], step or 1)
+    if rest.any():
+        row = rows[rest.astype(bool).argmax()]
+        raise ValueError(
+            f"The times are not evenly spaced: line {lines[row]} ({label(clock, clock.times[row])}) "
+            f"is off the usual step of {(step or 1) / MINUTE:g} minutes; keep one spacing, or give "
+            "--time none and --slot-minutes to take the rows as they come."
+        )
+    return Timeline(rows, slots, (step if clock.measured else None) or given, clock, notes)
+
+
+def _without_daylight_saving(
+    clock: Clock, times: Integers, present: Mask, timezone: str | None, notes: list[str]
+) -> Integers:
+    step = _usual_step(times)
+    if step is None or step > HOUR:
+        return times
+
+    def uneven(candidate: Integers) -> int:
+        return int(np.count_nonzero(np.diff(candidate[present]) != step))
+
+    best, fewest = times, uneven(times) if timezone is None else times.size + 1
+    found = None
+    for zone in [timezone] if timezone else COMMON_ZONES:
+        for at_midnight in (False, True) if clock.counted else (False,):
+            if fewest:
+                steady = times - clock_shifts(times, zone, at_midnight)
+                if (count := uneven(steady)) < fewest:
+                    best, fewest, found = steady, count, zone
+    if (moved := np.flatnonzero(np.diff(times - best))).size:
+        days = ", ".join(label(clock, time)[:10] for time in times[moved[:4]])
+        notes.append(
+            f"The clock changes for daylight saving on {days}{' and later' * (moved.size > 4)}, as "
+            f"in {found}; if it does not, give --timezone UTC."
+        )
+    return best
+
+
+def _without_repeats(
+    clock: Clock,
+    rows: Integers,
+    times: Integers,
+    lines: Integers,
+    options: ReadOptions,
+    notes: list[str],
+) -> Mask:
+    differs = np.diff(times) != 0
+    if differs.all():
+        return np.ones(times.size, dtype=bool)
+    if options.repeated is None:
+        first, second = sorted(rows[differs.argmin() :][:2])
+        raise ValueError(
+            f"Lines {lines[first]} and {lines[second]} have the same time in "
+            f"{listed(clock.names)}; pick one of several series with --where COLUMN=VALUE, keep "
+            "one row with --repeated first or last, or check --time and --timezone."
+        )
+    notes.append(
+        f"Dropped {(~differs).sum()} rows with a repeated time, keeping the {options.repeated}."
+    )
+    starts = np.flatnonzero(np.concatenate([[True], differs]))
+    pick = np.minimum if options.repeated == "first" else np.maximum
+    return np.isin(rows, pick.reduceat(rows, starts))
