@@ -1,0 +1,111 @@
+"""The storage level and the recent slots, as text, as a picture or in a window."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from storage_env import checks
+from storage_env.checks import Floats
+from storage_env.encoding import state_of_charge
+from storage_env.problem import Problem
+
+METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 10}
+RECENT_SLOTS = 96
+_TEXT_ROWS = 8
+
+
+class Renderer:
+    """Draws frames from `recent`, whose rows are (Δ, G, unserved, S') from oldest to newest."""
+
+    def __init__(self, problem: Problem, mode: str | None) -> None:
+        if mode is not None:
+            checks.choice("render_mode", mode, METADATA["render_modes"])
+        self._problem, self._mode = problem, mode
+        self._figure: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_figure": None}  # a copy opens its own window
+
+    def render(self, slot: int, storage: float, recent: Floats) -> Any:
+        if self._mode is None:
+            gymnasium.logger.warn("render() draws nothing unless gym.make is given a render_mode.")
+            return None
+        if self._mode == "ansi":
+            return self._text(slot, storage, recent)
+        if self._figure is None:
+            self._open()
+        self._draw(slot, storage, recent)
+        canvas = self._figure.canvas
+        canvas.draw()
+        if self._mode == "rgb_array":
+            return np.array(canvas.buffer_rgba())[..., :3].copy()
+        if canvas.required_interactive_framework:
+            canvas.start_event_loop(1 / METADATA["render_fps"])
+        return None
+
+    def close(self) -> None:
+        if self._figure is not None and self._mode == "human":
+            from matplotlib import pyplot
+
+            pyplot.close(self._figure)
+        self._figure = None
+
+    def _text(self, slot: int, storage: float, recent: Floats) -> str:
+        system = self._problem.system
+        bar = "#" * round(30 * state_of_charge(system, storage))
+        lines = [
+            f"{self._problem.task}  storage [{bar:.<30}] "
+            f"{storage:.1f} of {system.storage_capacity:g} MW",
+            f"{'slot':>6}{'net (MW)':>12}{'generation':>12}{'storage':>12}",
+        ]
+        shown = recent[-_TEXT_ROWS:]
+        for number, (net, generation, unserved, level) in enumerate(shown, slot - len(shown) + 1):
+            loss = f"  LOSS OF LOAD ({unserved:.1f} MW)" if unserved else ""
+            lines.append(f"{number:>6}{net:>12.1f}{generation:>12.1f}{level:>12.1f}{loss}")
+        return "\n".join(lines) + "\n"
+
+    def _open(self) -> None:
+        if self._mode == "human":
+            from matplotlib import pyplot
+
+            self._figure = pyplot.figure(figsize=(8, 4.8), dpi=100)
+            if self._figure.canvas.required_interactive_framework:
+                self._figure.show()
+        else:
+            from matplotlib.backends.backend_agg import FigureCanvasAgg
+            from matplotlib.figure import Figure
+
+            self._figure = Figure(figsize=(8, 4.8), dpi=100)
+            FigureCanvasAgg(self._figure)
+        self._axes = self._figure.subplot_mosaic(
+            [["level", "gauge"], ["power", "gauge"]],
+            width_ratios=[10, 1],
+            gridspec_kw={"left": 0.12, "right": 0.96, "top": 0.92, "hspace": 0.12, "wspace": 0.08},
+        )
+
+    def _draw(self, slot: int, storage: float, recent: Floats) -> None:
+        system = self._problem.system
+        level, power, gauge = (self._axes[name] for name in ("level", "power", "gauge"))
+        for axes in self._axes.values():
+            axes.clear()
+        net, generation, unserved, levels = recent.T
+        slots = np.arange(slot - len(recent), slot) + 1
+        edges = np.arange(slot - len(recent), slot + 1) + 0.5
+        window = (edges[0], edges[0] + RECENT_SLOTS)
+
+        level.stairs(levels, edges, fill=True, color="#009e73", alpha=0.7)
+        level.set(title=self._problem.task, ylabel="Stored (MW)", xlim=window, xticks=[])
+        level.set_ylim(0, 1.05 * system.storage_capacity or 1)
+
+        power.stairs(net, edges, fill=True, color="#0072b2", alpha=0.6, label="Net generation Δ")
+        power.stairs(generation, edges, color="#e69f00", linewidth=1.5, label="Generation")
+        power.plot(slots[unserved > 0], net[unserved > 0], "X", color="#c00", label="Loss of load")
+        reach = 1.1 * max(3 * self._problem.encoding.scale, np.abs(recent[:, :2]).max(initial=0))
+        power.set(xlabel="Slot", ylabel="Power (MW)", xlim=window, ylim=(-reach, 1.4 * reach))
+        power.legend(loc="upper center", ncols=3, frameon=False)
+
+        share = state_of_charge(system, storage)
+        gauge.bar(0, share, width=1, color="#009e73")
+        gauge.set(title=f"{share:.0%}", xlabel="Charge", xticks=[], yticks=[])
+        gauge.set(xlim=(-0.5, 0.5), ylim=(0, 1))

@@ -1,0 +1,69 @@
+"""Blocks of Δ drawn ahead of time, for one environment or many.
+
+A tape is `history` earlier values, the present one, and a block of those to come. The single and
+the batched environment both draw through here, which is why one seed gives both one sequence.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from storage_env import checks
+from storage_env.checks import Floats
+from storage_env.problem import Problem
+from storage_env.sources.base import Slots
+
+_LONGEST_BLOCK = 1024
+
+
+class Episodes(NamedTuple):
+    """Fresh episodes, one a row."""
+
+    first: Slots
+    end: Slots
+    storage: Floats
+    nets: Floats  # the tape without its history, which starts at 0
+
+
+def block_size(problem: Problem) -> int:
+    return min(problem.episode_slots, _LONGEST_BLOCK)
+
+
+def start_option(problem: Problem, options: Mapping[str, Any] | None) -> int | None:
+    """The checked `start` in the options of a reset."""
+    for name in options or ():
+        checks.choice("reset option", name, ["start"])
+    if not options:
+        return None
+    if problem.law:
+        raise ValueError("The reset option 'start' needs a replayed series, not a law.")
+    return checks.integer("start", options["start"], 0, problem.series.size - 1)
+
+
+def begin(
+    problem: Problem, generators: Sequence[np.random.Generator], start: int | None = None
+) -> Episodes:
+    count, length = len(generators), problem.episode_slots
+    first = np.full(count, start or 0, np.int64)
+    if problem.law:
+        end = first + length
+    else:
+        size = problem.series.size
+        if start is None and size > length:
+            first[:] = [generator.integers(size - length + 1) for generator in generators]
+        end = np.minimum(first + length, size)
+    nets = problem.source.draw(generators, first, block_size(problem) + 1)
+    if problem.initial_storage is None:
+        storage = problem.system.storage_capacity * np.array([g.random() for g in generators])
+    else:
+        storage = np.full(count, problem.initial_storage)
+    return Episodes(first, end, storage, nets)
+
+
+def extend(
+    problem: Problem, generators: Sequence[np.random.Generator], tapes: Floats, slots: Slots
+) -> Floats:
+    """New tapes for those played to their last value, which is that of `slots`."""
+    block = block_size(problem)
+    return np.hstack([tapes[:, block:], problem.source.draw(generators, slots + 1, block)])

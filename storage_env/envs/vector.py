@@ -1,0 +1,145 @@
+"""The Gymnasium vector environment behind `gym.make_vec`."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from storage_env import checks
+from storage_env.envs import tape
+from storage_env.envs.batch import FLOWS, Batch, Step
+from storage_env.envs.rendering import METADATA
+from storage_env.problem import problem_of
+
+Flags = NDArray[np.bool_]
+_INFO_KEYS = (*FLOWS, "loss_of_load")
+_MASK_KEYS = tuple(f"_{key}" for key in _INFO_KEYS)
+_NONE = np.empty(0, np.int64)
+
+
+class StorageVectorEnv(VectorEnv[Any, Any, Any]):
+    """`num_envs` copies of `StorageEnv`, which give what `SyncVectorEnv` gives for the same seeds.
+
+    `autoreset_mode` is a `gymnasium.vector.AutoresetMode` or its value.
+    """
+
+    metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        task: Any = "SingleBus-v0",
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        render_mode: str | None = None,
+        **overrides: Any,
+    ) -> None:
+        self.problem = problem_of(task, **overrides)
+        self._batch = Batch(self.problem, num_envs, max_episode_steps, render_mode)
+        self.num_envs = self._batch.size
+        if not isinstance(autoreset_mode, AutoresetMode):
+            checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
+        self.render_mode = render_mode
+        self.single_observation_space = self.problem.observation_space()
+        self.single_action_space = self.problem.action_space()
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._ended = _NONE
+        self._all_playing = np.ones((len(_INFO_KEYS), self.num_envs), np.bool_)
+
+    @property
+    def np_random(self) -> Any:  # type: ignore[override]
+        """The generator of each environment."""
+        return tuple(self._batch.generators)
+
+    @property
+    def np_random_seed(self) -> Any:
+        """The seed of each environment."""
+        return tuple(self._batch.seeds)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[NDArray[np.float32], dict[str, Any]]:
+        options = dict(options or {})
+        mask = np.asarray(options.pop("reset_mask", self._all_playing[0]))
+        if mask.shape != (self.num_envs,) or mask.dtype != np.bool_:
+            raise ValueError(f"reset_mask must be an array of {self.num_envs} booleans.")
+        start = tape.start_option(self.problem, options)
+        rows = np.flatnonzero(mask)
+        self._batch.seed(rows.tolist(), self._seeds(seed))
+        self._batch.reset(rows, start)
+        self._ended = np.setdiff1d(self._ended, rows)
+        return self._batch.observe(), {}
+
+    def step(self, actions: Any) -> tuple[Any, Any, Flags, Flags, dict[str, Any]]:
+        if self._ended.size and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise ResetNeeded(
+                f"Environment {self._ended[0]} has ended; reset it with options['reset_mask']."
+            )
+        step = self._batch.step(actions)
+        waiting, self._ended = self._ended, step.truncated.nonzero()[0]
+        finals: dict[str, Any] = {}
+        if self._ended.size and self.autoreset_mode is AutoresetMode.SAME_STEP:
+            finals = self._final_info(step)
+            waiting, self._ended = self._ended, _NONE
+            step.flows[:, waiting], step.lost[waiting] = 0.0, False
+
+        observations, masks = step.observations, self._all_playing.copy()
+        if waiting.size:
+            self._batch.reset(waiting)
+            observations = self._batch.observe()
+            masks[:, waiting] = False
+        info = _info(step.flows, step.lost, masks) if waiting.size < self.num_envs else {}
+        info.update(finals)
+        if self.render_mode == "human":
+            self.render()
+        return observations, step.rewards, np.zeros(self.num_envs, np.bool_), step.truncated, info
+
+    def render(self) -> tuple[Any, ...]:
+        """One frame for each environment. A window shows the first alone."""
+        shown = 1 if self.render_mode == "human" else self.num_envs
+        return tuple(self._batch.render(row) for row in range(shown))
+
+    def close_extras(self, **kwargs: Any) -> None:
+        self._batch.close()
+
+    def _seeds(self, seed: Any) -> Sequence[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if isinstance(seed, Integral):
+            return range(int(seed), int(seed) + self.num_envs)
+        if len(seed) != self.num_envs:
+            raise ValueError(f"seed must be one integer or {self.num_envs}, not {len(seed)}.")
+        return [None if each is None else int(each) for each in seed]
+
+    def _final_info(self, step: Step) -> dict[str, Any]:
+        ended = step.truncated
+        observations = np.full(self.num_envs, None, object)
+        for row in self._ended:
+            observations[row] = step.observations[row]
+        masks = self._all_playing & ended
+        return {
+            "final_obs": observations,
+            "_final_obs": ended.copy(),
+            "final_info": _info(np.where(ended, step.flows, 0.0), step.lost & ended, masks),
+            "_final_info": ended.copy(),
+        }
+
+
+def _info(flows: checks.Floats, lost: Flags, masks: Flags) -> dict[str, Any]:
+    info = {key: flows[row] for row, key in enumerate(FLOWS)}
+    info["loss_of_load"] = lost
+    for row, key in enumerate(_MASK_KEYS):
+        info[key] = masks[row]
+    return info

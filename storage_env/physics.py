@@ -1,0 +1,100 @@
+"""One slot of Su and El Gamal's single-bus system, and the only place its physics is written.
+
+The bus holds stored power S and meets net renewable generation Δ (renewables less load) with
+generation G, charge C and discharge D, all in MW:
+
+    S' = S + ηc·C − D/ηd
+    cost = ρ₁·G + ρ₂·[Δ < −Gmax − min(ηd·S, Dmax)]
+
+A policy chooses only S'. It is never above `level(Δ + Gmax)`, so load that can be met is met.
+These are plain functions of floats, which `storage_env.compiled` also hands to Numba.
+"""
+
+from typing import NamedTuple
+
+ROUNDING = 1e-9
+"""An imbalance under this many MW is floating-point error."""
+
+
+class System(NamedTuple):
+    """The constants of a power system."""
+
+    storage_capacity: float  # Smax, in MW held for one slot
+    generation_capacity: float  # Gmax
+    charge_efficiency: float  # ηc
+    discharge_efficiency: float  # ηd
+    charge_limit: float  # Cmax
+    discharge_limit: float  # Dmax
+    generation_weight: float  # ρ₁
+    loss_weight: float  # ρ₂
+
+
+def clip(value: float, low: float, high: float) -> float:
+    # Twice as fast as min and max when interpreted, and free of branches when compiled.
+    value = value if value > low else low
+    return value if value < high else high
+
+
+def move(system: System, power: float) -> float:
+    """The change in S from a bus-side power (positive charges), after the rate limits."""
+    power = clip(power, -system.discharge_limit, system.charge_limit)
+    charged, discharged = power * system.charge_efficiency, power / system.discharge_efficiency
+    # Losses always lower the level, so the smaller is the one that applies to this sign.
+    return charged if charged < discharged else discharged
+
+
+def power_for(system: System, change: float) -> float:
+    """The bus-side power C − D that changes S by `change`: the inverse of `move`."""
+    charge, discharge = change / system.charge_efficiency, change * system.discharge_efficiency
+    return charge if charge > discharge else discharge
+
+
+def level(system: System, storage: float, power: float) -> float:
+    """The S' that a bus-side power leads to."""
+    return clip(storage + move(system, power), 0.0, system.storage_capacity)
+
+
+def toward_target(system: System, storage: float, net: float, target: float) -> float:
+    """The S' nearest to `target` that neither wastes surplus nor sheds load."""
+    natural = level(system, storage, net)
+    highest = level(system, storage, net + system.generation_capacity)
+    return clip(target, natural, highest)
+
+
+def after_request(system: System, storage: float, net: float, power: float) -> float:
+    """The S' that a requested power leads to, cut back to what the bus can spare."""
+    spare = net + system.generation_capacity
+    return level(system, storage, power if power < spare else spare)
+
+
+def two_threshold(
+    system: System, storage: float, net: float, charge_threshold: float, discharge_threshold: float
+) -> float:
+    """The S' of the paper's policies: (0, 0) is Theorems 1 and 3, (Smax, Smax) is 2 and 4."""
+    return toward_target(system, storage, net, clip(storage, charge_threshold, discharge_threshold))
+
+
+def supply(system: System, storage: float) -> float:
+    """Gmax + min(ηd·S, Dmax): the largest deficit that can be met."""
+    stored = system.discharge_efficiency * storage
+    return system.generation_capacity + clip(stored, 0.0, system.discharge_limit)
+
+
+def settle(
+    system: System, storage: float, net: float, next_storage: float
+) -> tuple[float, float, float, float, float]:
+    """Balance the move from S to S': (G, C, D, curtailed, unserved)."""
+    power = power_for(system, next_storage - storage)
+    charge = clip(power, 0.0, system.charge_limit)
+    discharge = clip(-power, 0.0, system.discharge_limit)
+    deficit = power - net
+    generation = clip(deficit, 0.0, system.generation_capacity) if deficit > ROUNDING else 0.0
+    curtailed = -deficit if deficit < -ROUNDING else 0.0
+    shortfall = -net - supply(system, storage)
+    unserved = shortfall if shortfall > ROUNDING else 0.0
+    return generation, charge, discharge, curtailed, unserved
+
+
+def cost(system: System, generation: float, loss: float) -> float:
+    """ρ₁·G + ρ₂·loss, where `loss` is 0 or 1, or a probability."""
+    return system.generation_weight * generation + system.loss_weight * loss

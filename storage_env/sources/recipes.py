@@ -1,0 +1,70 @@
+"""Every spelling of the `source` argument, turned into a source."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from storage_env import checks
+from storage_env.sources.base import Source
+from storage_env.sources.laplace import DailyCycle, Laplace
+from storage_env.sources.replay import Replay, from_pandas
+from storage_env.sources.tabulated import Empirical, from_scipy
+
+
+def _scipy_law(name: str, **parameters: float) -> Source:
+    from scipy import stats
+
+    family = getattr(stats, str(name), None)
+    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+        raise ValueError(f"source names {name!r}, which is no scipy.stats distribution.")
+    try:
+        return from_scipy(family(**parameters))
+    except TypeError as error:
+        raise ValueError(
+            f"source {name!r} takes the shapes ({family.shapes or ''}), loc and scale, "
+            f"not {parameters}."
+        ) from error
+
+
+_BUILDERS: dict[str, Callable[..., Source]] = {
+    "laplace": Laplace,
+    "daily-cycle": DailyCycle,
+    "empirical": Empirical,
+    "series": Replay,
+    "scipy": _scipy_law,
+}
+_DATA_KINDS = ("wind", "caiso", "file")
+
+
+def as_source(source: Any) -> Source:
+    """Accept a source, a recipe or its kind, a frozen SciPy distribution, or a series."""
+    if isinstance(source, Source):
+        return source
+    if isinstance(source, str):
+        return _from_recipe({"kind": source})
+    if isinstance(source, Mapping):
+        return _from_recipe(source)
+    if hasattr(source, "rvs"):
+        return from_scipy(source)
+    if hasattr(source, "hasnans") and hasattr(source, "index"):
+        return from_pandas(source)
+    if not hasattr(source, "__len__"):
+        raise ValueError(
+            "source must be a series, a frozen scipy.stats distribution such as "
+            f"scipy.stats.norm(0, 20), or one of storage_env.sources, not {source!r}."
+        )
+    return Replay(source)
+
+
+def _from_recipe(recipe: Mapping[str, Any]) -> Source:
+    kind = checks.choice("source kind", recipe.get("kind"), [*_BUILDERS, *_DATA_KINDS])
+    if kind in _DATA_KINDS:
+        from storage_env import data  # pandas and Pooch load only for data
+
+        return data.load(recipe)
+    settings = {name: value for name, value in recipe.items() if name != "kind"}
+    try:
+        inspect.signature(_BUILDERS[kind]).bind(**settings)
+    except TypeError as error:
+        raise ValueError(f"source of kind {kind!r}: {error}.") from error
+    return _BUILDERS[kind](**settings)

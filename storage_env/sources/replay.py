@@ -1,0 +1,90 @@
+"""A recorded series, played back."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from storage_env import checks
+from storage_env.checks import Floats
+from storage_env.sources.base import Slots, Source
+
+
+class Replay(Source):
+    """A series of Δ in MW.
+
+    Args:
+        values: The whole series.
+        slot_hours: The length of a slot, if known.
+        test_start: The index where the test split begins. Without it, both splits are the whole.
+        first_hour: The hour of day of the first value, if agents are to observe the time of day.
+        recipe: The JSON-able form that rebuilds the series, in place of its values.
+    """
+
+    def __init__(
+        self,
+        values: Any,
+        *,
+        slot_hours: float | None = None,
+        test_start: int | None = None,
+        first_hour: float | None = None,
+        recipe: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.values = checks.series("source", values)
+        self.values.flags.writeable = False
+        if slot_hours is not None:
+            self.slot_hours = checks.number("slot_hours", slot_hours, 0, above=True)
+        if first_hour is not None:
+            if slot_hours is None:
+                raise ValueError("first_hour needs slot_hours, to tell the time of later slots.")
+            self.first_hour = checks.number("first_hour", first_hour, 0, 24)
+        if test_start is not None:
+            test_start = checks.integer("test_start", test_start, 1, self.values.size - 1)
+        self.test_start = test_start
+        self.std = float(self.values[:test_start].std())
+        self.lowest, self.highest = float(self.values.min()), float(self.values.max())
+        self._recipe = recipe
+
+    def split(self, name: str) -> "Replay":
+        """The `"train"` or `"test"` part, as a series of its own."""
+        checks.choice("split", name, ("train", "test"))
+        if self.test_start is None:
+            return self
+        start, stop = (0, self.test_start) if name == "train" else (self.test_start, None)
+        hour = self.first_hour
+        if hour is not None and self.slot_hours is not None:
+            hour = (hour + start * self.slot_hours) % 24
+        return Replay(self.values[start:stop], slot_hours=self.slot_hours, first_hour=hour)
+
+    def draw(self, generators: Sequence[np.random.Generator], first: Slots, count: int) -> Floats:
+        # Past the end, the last value is shown again.
+        return self.values.take(first[:, None] + np.arange(count), mode="clip")
+
+    def recipe(self) -> dict[str, Any]:
+        if self._recipe is not None:
+            return dict(self._recipe)
+        return {
+            "kind": "series",
+            "values": self.values.tolist(),
+            "slot_hours": self.slot_hours,
+            "test_start": self.test_start,
+            "first_hour": self.first_hour,
+        }
+
+
+def from_pandas(series: Any) -> Replay:
+    """Replay a pandas Series, with the slot length of its time index if it has one."""
+    values = series.to_numpy(na_value=np.nan) if series.hasnans else series.to_numpy()
+    index = series.index
+    if hasattr(index, "to_timestamp"):
+        index = index.to_timestamp()
+    if index.dtype.kind not in "mM" or len(index) < 2:
+        return Replay(values)
+    hours = (index[1:] - index[:-1]).total_seconds().to_numpy() / 3600
+    uneven = np.flatnonzero((hours != hours[0]) | (hours <= 0))
+    if uneven.size:
+        raise ValueError(
+            f"source must have evenly rising times, but {index[uneven[0] + 1]} follows "
+            f"{index[uneven[0]]}; sort and resample it, or pass its values alone."
+        )
+    return Replay(values, slot_hours=hours[0])

@@ -1,0 +1,102 @@
+"""The named tasks, as JSON-able arguments over the paper's system."""
+
+import math
+from typing import Any, NamedTuple
+
+import gymnasium
+
+from storage_env import checks
+
+NAMESPACE = "Storage/"
+
+DEFAULTS: dict[str, Any] = {
+    "storage_capacity": 100.0,
+    "storage_mwh": None,
+    "generation_capacity": 160.0,
+    "round_trip_efficiency": 0.6,
+    "charge_efficiency": None,
+    "discharge_efficiency": None,
+    "charge_limit": math.inf,
+    "discharge_limit": math.inf,
+    "generation_weight": 1.0,
+    "loss_weight": 0.0,
+    "slot_hours": None,
+    "episode_slots": 1008,
+    "split": "train",
+    "source": {"kind": "laplace", "scale": 13.99},
+    "initial_storage": 0.0,
+    "action": "power",
+    "levels": None,
+    "risk": "realized",
+    "history": 0,
+}
+
+
+class Task(NamedTuple):
+    summary: str
+    arguments: dict[str, Any]
+
+
+TASKS = {
+    "SingleBus-v0": Task("A blank for your own system, with the defaults of Generation-v0", {}),
+    "Generation-v0": Task("Least generation on Laplace errors", {}),
+    "Reliability-v0": Task(
+        "Least loss of load; always charging is optimal",
+        {"generation_capacity": 20.0, "generation_weight": 0.0, "loss_weight": 1.0},
+    ),
+    "RateLimited-v0": Task(
+        "Least generation with 20 MW rate limits", {"charge_limit": 20.0, "discharge_limit": 20.0}
+    ),
+    "Tradeoff-v0": Task(
+        "Generation against loss of load", {"generation_capacity": 20.0, "loss_weight": 100.0}
+    ),
+    "RareEvents-v0": Task(
+        "Costly losses, about one slot in a million", {"loss_weight": 1e6, "risk": "expected"}
+    ),
+    "DailyCycle-v0": Task(
+        "A daily swing, where fixed thresholds fall short",
+        {
+            "source": {"kind": "daily-cycle", "amplitude": 30.0, "scale": 8.0},
+            "round_trip_efficiency": 0.8,
+            "storage_capacity": 150.0,
+            "generation_capacity": 20.0,
+            "loss_weight": 200.0,
+        },
+    ),
+    "Wind-v0": Task("Least generation on RTS-GMLC wind errors", {"source": {"kind": "wind"}}),
+    "WindTradeoff-v0": Task(
+        "Generation against loss of load on the wind errors",
+        {
+            "source": {"kind": "wind"},
+            "generation_capacity": 20.0,
+            "loss_weight": 100.0,
+            "history": 6,
+        },
+    ),
+    "Caiso-v0": Task(
+        "Bulk storage for California's wind and load",
+        {
+            "source": {"kind": "caiso"},
+            "storage_capacity": 228_000.0,
+            "generation_capacity": 40_000.0,
+            "charge_limit": 20_000.0,
+            "discharge_limit": 20_000.0,
+        },
+    ),
+}
+
+
+def task_name(task: str) -> str:
+    """The key in `TASKS` of a task id, given with or without `Storage/`."""
+    return checks.choice("task", str(task).removeprefix(NAMESPACE), TASKS)
+
+
+def register() -> None:
+    # Gymnasium merges registered arguments with the user's, so only the name is registered.
+    for name in TASKS:
+        gymnasium.register(
+            NAMESPACE + name,
+            entry_point="storage_env.envs.single:StorageEnv",
+            vector_entry_point="storage_env.envs.vector:StorageVectorEnv",
+            kwargs={"task": name},
+        )

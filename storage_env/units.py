@@ -1,0 +1,65 @@
+"""Between an agent's numbers and MW, so that nobody hand-codes the scaling."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from storage_env.encoding import Encoding, full_power, observation_size
+from storage_env.physics import level
+from storage_env.problem import Problem, problem_of
+
+
+def observation_to_mw(env: Any, observation: ArrayLike) -> tuple[Any, Any]:
+    """The stored power S and net generation Δ in an observation, or in a batch of them."""
+    problem = problem_of(env)
+    values = np.asarray(observation, np.float64)
+    size = observation_size(problem.encoding)
+    if values.shape[-1:] != (size,):
+        raise ValueError(f"observation must hold {size} numbers, not have shape {values.shape}.")
+    return values[..., 0] * problem.system.storage_capacity, values[..., 1] * problem.encoding.scale
+
+
+def power_to_action(env: Any, power: ArrayLike, observation: ArrayLike | None = None) -> Any:
+    """The action nearest to a wanted bus-side power in MW (positive charges), or to a batch.
+
+    With `action="target"` the answer depends on the stored power, so give the observation too.
+    """
+    problem = problem_of(env)
+    system, power = problem.system, np.asarray(power, np.float64)
+    if np.isnan(power).any():
+        raise ValueError("power must be a number in MW, not NaN.")
+    if not problem.encoding.target:
+        full = np.where(power > 0, full_power(system, True), full_power(system, False))
+        share = np.divide(power, full, out=np.zeros_like(power), where=full > 0)
+        return _in_action_space(problem.encoding, share)
+    if observation is None:
+        raise ValueError("power_to_action needs the observation when action='target'.")
+    storage, _ = observation_to_mw(problem, observation)
+    targets = np.vectorize(lambda s, p: level(system, s, p), otypes=[float])(storage, power)
+    return target_to_action(problem, targets)
+
+
+def target_to_action(problem: Problem, target: Any) -> Any:
+    """The action nearest to a target level in MW, under `action="target"`."""
+    share = 2 * target / (problem.system.storage_capacity or 1.0) - 1
+    return _in_action_space(problem.encoding, share)
+
+
+def _in_action_space(encoding: Encoding, share: Any) -> NDArray[Any]:
+    share = np.clip(share, -1.0, 1.0)
+    if encoding.levels:
+        return np.rint((share + 1) / 2 * (encoding.levels - 1)).astype(np.int64)
+    return np.asarray(share, np.float32)[..., None]
+
+
+def phase_of(observations: NDArray[Any], phases: int) -> NDArray[np.int64]:
+    """Which of `phases` equal parts of the day each observation's clock shows."""
+    if phases == 1:
+        return np.zeros(observations.shape[:-1], np.int64)
+    share = np.arctan2(observations[..., 2], observations[..., 3], dtype=np.float64) / (2 * np.pi)
+    return np.floor(share * phases + PHASE_MARGIN).astype(np.int64) % phases
+
+
+PHASE_MARGIN = 1e-3
+"""Keeps a time on the edge of two parts in the later one, despite float32 rounding."""
