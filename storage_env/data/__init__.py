@@ -1,4 +1,4 @@
-"""Real series as sources: a user's file or a built-in data set, at any of the paper's timescales."""
+"""Real series as sources: a user's file or a built-in data set, at the paper's timescales."""
 
 from storage_env.data import datasets
 from storage_env.data.predictor import linear_prediction

@@ -124,7 +124,7 @@ def net_generation(
         raise ValueError(f"The series is shorter than one slot of {slot_hours * 60:g} minutes.")
     if size > 1:
         notes.append(
-            f"Averaged each {size} readings into a slot, and dropped the last {first.values.size % size}."
+            f"Averaged each {size} readings into a slot, with {first.values.size % size} left over."
         )
     columns = iter(readings)
     sums = {
@@ -205,9 +205,8 @@ def _combine(
     if options.forecasted:
         forecast = scale * sums.get("forecast", renewable) - sums.get("load_forecast", load)
         if options.renewable and options.load and not (options.forecast and options.load_forecast):
-            notes.append(
-                f"{'Load' if options.forecast else 'Renewable power'} has no forecast, so it counts as known in advance."
-            )
+            known = "Load" if options.forecast else "Renewable power"
+            notes.append(f"{known} has no forecast, so it counts as known in advance.")
     timescale = Timescale(
         "scheduled",
         slot_hours,
@@ -219,7 +218,6 @@ def _combine(
     residual = split_timescales(net, [timescale], slot_hours=slot_hours, test_start=test_start)[
         REAL_TIME
     ]
-    notes.append(
-        f"Δ is actual less {'forecast' if options.forecasted else 'linearly predicted'} net generation."
-    )
+    schedule = "forecast" if options.forecasted else "linearly predicted"
+    notes.append(f"Δ is actual less {schedule} net generation.")
     return residual.values, residual.test_start

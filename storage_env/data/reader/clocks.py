@@ -3,10 +3,12 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
-from storage_env.data.reader.cells import Cells, Integers
+from storage_env.data.reader.cells import Cells, Integers, Mask
 from storage_env.data.reader.layout import Layout, fold
 from storage_env.data.reader.numbers import is_number
 from storage_env.data.reader.options import ReadOptions, as_names
@@ -41,6 +43,10 @@ _ROLES = {
     }.items()
 }
 _ENDING = re.compile(r"\b(end|ending|he|bis)\b|hourending")
+_SIZES = {"hour": HOUR, "minute": MINUTE, "second": SECOND}
+_COUNT = re.compile(r"\s*(?:HE?\s*)?(\d{1,9})(?:[.,]0+|\s*[-–]\s*\d+|\s*[a-z*]*)\s*", re.IGNORECASE)
+_OTHER_TIME = "name other columns with --time, or give --time none and --slot-minutes"
+_MOST_PERIODS_IN_AN_HOUR = 12
 _EXCEL_EPOCH = -25_569 * DAY
 
 
@@ -56,6 +62,15 @@ class Clock:
     measured: bool = True  # False if `times` only counts rows, in a unit that the file omits.
     ending: bool = False  # Each time is the end of its slot.
     date_order: str | None = None
+    interval: int | None = None  # The length of a slot, where times are written as intervals.
+
+
+def named_clock(names: list[str], times: Integers, *, utc: bool = False) -> Clock:
+    """Return a clock with what its columns' names say: UTC, or the end of each slot."""
+    words = _words(" ".join(names))
+    utc = utc or bool(re.search(r"\b(utc|gmt)\b|(utc|gmt)$", words))
+    offsets = np.broadcast_to(np.int64(0), times.shape) if utc else None
+    return Clock(names, times, offsets=offsets, ending=bool(_ENDING.search(words)))
 
 
 def time_columns(layout: Layout, values: list[int], options: ReadOptions) -> dict[int, str]:
@@ -108,7 +123,7 @@ def clocks(
         else:
             parts.setdefault(role, column)
     dated = [i for i, column in stamps.items() if column.has["year"].any()]
-    full = [i for i in dated if stamps[i].times_of_day().any() and np.ptp(stamps[i].times_of_day())]
+    full = [i for i in dated if np.ptp(stamps[i].times_of_day())]
     if faults and not full:
         raise faults[0]
     builder = _Builder(columns, names, stamps, parts, options)
@@ -117,7 +132,15 @@ def clocks(
     of_day = next((i for i in stamps if i not in dated), None)
     if dated:
         return [builder.from_stamps(i, of_day) for i in dated]
-    return [[lambda: builder.from_parts(of_day)]]
+    if of_day is not None and "day" not in parts:
+        return [builder.from_dial(i) for i in stamps]
+    return [[partial(builder.from_parts, of_day)]]
+
+
+def _unwound(dial: Clock) -> Clock:
+    """Count on past midnight, taking each step the short way round the dial."""
+    steps = DAY // 2 - (DAY // 2 - np.diff(dial.times)) % DAY
+    return replace(dial, times=dial.times[0] + np.cumsum(np.insert(steps, 0, 0)), dated=False)
 
 
 def _is_compact_date(cells: Cells) -> bool:
@@ -144,68 +167,82 @@ class _Builder:
 
     def from_stamps(self, column: int, of_day: int | None) -> list[Callable[[], Clock]]:
         """Tell the time by a column of dates, which may hold the time of day as well."""
+        orders = self._orders(self.stamps[column])
+        return [partial(self._dated, column, of_day, order) for order in orders]
+
+    def _dated(self, column: int, of_day: int | None, order: str) -> Clock:
         stamps = self.stamps[column]
-        orders = stamps.date_orders()
-        if self.options.date_order and len(orders) > 1:
-            orders = [self.options.date_order]
+        days, clock = stamps.dates(order), self._written(column)
+        if np.ptp(clock.times) == 0:
+            clock = self._time_of_day(of_day, days, [column]) or clock
+        date_order = order if stamps.has["first"].any() else None
+        return replace(clock, times=days + clock.times, date_order=date_order)
+
+    def from_dial(self, column: int) -> list[Callable[[], Clock]]:
+        """Tell the time by the time of day alone, from any date in the column's name."""
+        found = re.search(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}", self.names[column])
+        if not (found and is_stamp(found[0])):
+            return [lambda: _unwound(self._written(column))]
+        date = parse_stamps(Cells.of([found[0]], self.columns[column].lines[:1] - 1))
 
         def build(order: str) -> Clock:
-            own = self._written(column)
-            if np.ptp(own.times) == 0:
-                own = self._time_of_day(of_day, stamps.dates(order), [column]) or own
-            said = order if stamps.has["first"].any() else None
-            return replace(own, times=stamps.dates(order) + own.times, date_order=said)
+            clock = _unwound(self._written(column))
+            return replace(
+                clock, times=date.dates(order) + clock.times, dated=True, date_order=order
+            )
 
-        return [lambda order=order: build(order) for order in orders]  # type: ignore[misc]
+        return [partial(build, order) for order in self._orders(date)]
+
+    def _orders(self, stamps: Stamps) -> list[str]:
+        orders = stamps.date_orders()
+        return [self.options.date_order] if self.options.date_order and len(orders) > 1 else orders
 
     def from_parts(self, of_day: int | None) -> Clock:
-        """Tell the time by columns of plain numbers, or by the time of day alone."""
+        """Tell the time by columns of plain numbers, and any column with the time of day."""
         if "day" in self.parts:
             days, used = self._days()
             clock = self._time_of_day(of_day, days, used) or self._clock(used, np.zeros_like(days))
             return replace(
                 clock, times=days + clock.times, dated="year" in self.parts and len(used) > 1
             )
-        hours_of_day = "hour" in self.parts and self._count("hour").max() <= 25
-        if of_day is not None or hours_of_day:
-            clock = self._time_of_day(of_day, None, [])
-            assert clock is not None
-            # Each step is taken the short way round the dial.
-            steps = (np.diff(clock.times) + DAY // 2 - 1) % DAY - DAY // 2 + 1
-            times = clock.times[0] + np.concatenate([[0], np.cumsum(steps)])
-            return replace(clock, times=times, dated=False)
+        if self._has_hours_of_day() and (dial := self._time_of_day(None, None, [])):
+            return _unwound(dial)
         return self._running_count()
 
-    def _clock(self, used: list[int], times: Integers) -> Clock:
-        names = [self.names[i] for i in used]
-        words = _words(" ".join(names))
-        utc = re.search(r"\b(utc|gmt)\b|(utc|gmt)$", words)
-        ending = bool(_ENDING.search(words)) or times.max() == DAY
-        return Clock(names, times, offsets=np.zeros_like(times) if utc else None, ending=ending)
+    def _has_hours_of_day(self) -> bool:
+        """Tell hours on a dial from hours elapsed, such as 0.25 or 8760."""
+        texts = set(self.columns[self.parts["hour"]].text) if "hour" in self.parts else set()
+        return bool(texts) and all(map(_COUNT.fullmatch, texts)) and self._count("hour").max() <= 25
+
+    def _clock(self, used: list[int], times_of_day: Integers) -> Clock:
+        clock = named_clock([self.names[i] for i in used], times_of_day)
+        return replace(clock, ending=clock.ending or times_of_day.max() == DAY)
 
     def _written(self, column: int, dates: list[int] | None = None) -> Clock:
         stamps = self.stamps[column]
         clock = self._clock([*(dates or []), column], stamps.times_of_day())
         offsets = stamps.offsets()
-        return clock if offsets is None else replace(clock, offsets=offsets)
+        offsets = clock.offsets if offsets is None else offsets
+        return replace(clock, offsets=offsets, interval=stamps.interval_length())
 
     def _count(self, role: str) -> Integers:
         """Read a column of whole numbers, which may be written as HE01, 02* or 00 - 01."""
-        cells = self.columns[self.parts[role]]
-        counts = {}
-        for text in dict.fromkeys(cells.text):
-            match = re.fullmatch(
-                r"\s*(?:HE?\s*)?(\d{1,15})(?:[.,]0+|\s*[-–]\s*\d+|\s*[a-z*]*)\s*", text, re.I
-            )
-            count = int(match[1]) if match else month_number(text) if role == "month" else None
-            if count is None:
-                raise ValueError(
-                    f"In column {self.names[self.parts[role]]!r}, "
-                    f"{cells.cite((cells.text == text).argmax())} is not understood as a time; "
-                    "name other columns with --time, or give --time none and --slot-minutes."
-                )
-            counts[text] = count
-        return np.array([counts[text] for text in cells.text], dtype=np.int64)
+        codes, texts = pd.factorize(self.columns[self.parts[role]].text)
+        names = (month_number(text) if role == "month" else None for text in texts)
+        matches = map(_COUNT.fullmatch, texts)
+        counts = [
+            int(match[1]) if match else name or -1
+            for match, name in zip(matches, names, strict=True)
+        ]
+        count = np.array(counts, dtype=np.int64)[codes]
+        self._require(role, count >= 0)
+        return np.asarray(count)
+
+    def _require(self, role: str, understood: Mask) -> None:
+        if not understood.all():
+            column = self.parts[role]
+            cell = self.columns[column].cite(understood.argmin())
+            raise ValueError(f"In column {self.names[column]!r}, {cell} is no time; {_OTHER_TIME}.")
 
     def _days(self) -> tuple[Integers, list[int]]:
         used = [self.parts[role] for role in ("year", "month", "day") if role in self.parts]
@@ -230,38 +267,32 @@ class _Builder:
     ) -> Clock | None:
         if of_day is not None:
             return self._written(of_day, used)
-        parts = self.parts
-        role = next((role for role in ("hour", "period", "stamp") if role in parts), None)
+        role = next((role for role in ("hour", "period", "stamp") if role in self.parts), None)
         if role is None:
             return None
-        count, used = self._count(role), [*used, parts[role]]
-        if role == "period":
-            return self._periods(count, days, DAY, used)
-        if count.max() >= 100 and (count % 100 < 60).all():
+        count, used = self._count(role), [*used, self.parts[role]]
+        if role != "period" and count.max() >= 100 and (count % 100 < 60).all():
             return self._clock(used, count // 100 * HOUR + count % 100 * MINUTE)
-        if role == "stamp":
-            return self._periods(count, days, DAY, used)
-        clock = replace(self._clock(used, count * HOUR), counted=True)
-        from_one = clock.ending or count.max() == 25
+        if role == "hour":
+            return self._hours(count, days, used)
+        return self._periods(count, days, DAY, used)
+
+    def _hours(self, hours: Integers, days: Integers | None, used: list[int]) -> Clock:
+        """Tell the time by a column of hours, and any finer column beside it."""
+        parts, times = self.parts, hours * HOUR
         if "minute" in parts:
-            finer = [
-                (role, size)
-                for role, size in (("minute", MINUTE), ("second", SECOND))
-                if role in parts
-            ]
-            times = clock.times + sum(self._count(role) * size for role, size in finer)
-            return self._clock([*used, *(parts[role] for role, _ in finer)], times)
-        starts = clock.times - HOUR * from_one
-        if "period" in parts and (np.diff(count) == 0).mean() >= 0.4:
-            periods, used = self._count("period"), [*used, parts["period"]]
-            if (
-                periods.max() > 12
-                or np.unique(periods[count == count[0]]).size < np.unique(periods).size / 4
-            ):
-                return self._periods(periods, days, DAY, used)
-            inner = self._periods(periods, starts, HOUR, used)
-            return replace(inner, times=starts + inner.times)
-        return replace(clock, times=starts, ending=False)
+            for role in filter(parts.__contains__, ("minute", "second")):
+                times, used = times + self._count(role) * _SIZES[role], [*used, parts[role]]
+            return self._clock(used, times)
+        clock = self._clock(used, times)
+        starts = times - HOUR * (clock.ending or hours.max() == 25)
+        if "period" not in parts or np.diff(hours).all():
+            return replace(clock, times=starts, counted=True, ending=False)
+        periods, used = self._count("period"), [*used, parts["period"]]
+        if periods.max() > _MOST_PERIODS_IN_AN_HOUR:
+            return self._periods(periods, days, DAY, used)
+        within = self._periods(periods, starts, HOUR, used)
+        return replace(within, times=starts + within.times)
 
     def _periods(
         self, count: Integers, starts: Integers | None, span: int, used: list[int]
@@ -287,32 +318,21 @@ class _Builder:
 
     def _running_count(self) -> Clock:
         """Read one rising number: a Unix time, a spreadsheet's day number, or a plain count."""
-        roles = ("stamp", "hour", "minute", "second", "period")
-        role = next((role for role in roles if role in self.parts), None)
+        role = next((role for role in ("stamp", *_SIZES, "period") if role in self.parts), None)
         if role is None:
-            raise ValueError(
-                f"Column {self.names[min(self.parts.values())]!r} gives no even spacing; "
-                "name other columns with --time, or give --time none and --slot-minutes."
-            )
-        column = self.parts[role]
-        try:
-            count = np.array([text.replace(",", ".") for text in self.columns[column].text], float)
-        except ValueError:
-            count = self._count(role).astype(float)
-        if not (np.abs(count) < 1e14).all():
-            raise ValueError(f"Column {self.names[column]!r} is not a time; give --time.")
-        clock = Clock([self.names[column]], np.rint(count * SECOND).astype(np.int64), dated=False)
+            name = self.names[min(self.parts.values())]
+            raise ValueError(f"Column {name!r} gives no even spacing; {_OTHER_TIME}.")
+        name, cells = self.names[self.parts[role]], self.columns[self.parts[role]]
+        count = np.asarray(pd.to_numeric([text.replace(",", ".") for text in cells.text], "coerce"))
+        self._require(role, np.abs(count) < 1e14)
+
+        def in_seconds(size: int) -> Integers:
+            return np.rint(count * size / SECOND).astype(np.int64) * SECOND
+
+        if role in _SIZES:
+            return Clock([name], in_seconds(_SIZES[role]), dated=False)
         if role == "stamp" and count.min() > 1e8:
-            times = clock.times if count.min() < 1e11 else clock.times // SECOND
-            return replace(clock, times=times, dated=True, offsets=np.zeros_like(times))
-        if (
-            role == "stamp"
-            and 25_000 < count.min() < 60_000
-            and "dat" in fold(clock.names[0]) + "dat" * bool((count % 1).any())
-        ):
-            seconds = np.rint(count * DAY / SECOND).astype(np.int64)
-            return replace(clock, times=_EXCEL_EPOCH + seconds * SECOND, dated=True)
-        size = {"hour": HOUR, "minute": MINUTE, "second": SECOND}.get(role)
-        if size is None:
-            return replace(clock, measured=False)
-        return replace(clock, times=np.rint(count * size / SECOND).astype(np.int64) * SECOND)
+            return named_clock([name], in_seconds(SECOND if count.min() < 1e11 else 1), utc=True)
+        if role == "stamp" and 25_000 < count.min() < 60_000 and (count % 1).any():
+            return named_clock([name], _EXCEL_EPOCH + in_seconds(DAY))
+        return Clock([name], np.rint(count * SECOND).astype(np.int64), dated=False, measured=False)

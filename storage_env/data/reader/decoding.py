@@ -43,28 +43,35 @@ def read_bytes(path: Path) -> bytes:
     return content
 
 
-def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
-    """Return the text, with Unix line ends and no byte-order mark."""
+def to_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
+    """Return the text as UTF-8, with Unix line ends and no byte-order mark."""
     for signature, description in _OTHER_FORMATS.items():
         if content.startswith(signature):
             raise ValueError(f"The file is {description}.")
     encoding = encoding or _marked_encoding(content)
+    if encoding or not content.isascii():
+        content = _decode(content, encoding, notes).replace("\ufeff", "").encode(errors="replace")
+    content = content.rstrip(b"\x00\x1a")
+    if b"\x00" in content:
+        raise ValueError("The file is not CSV, text or .xlsx: it holds binary data.")
+    if b"\r\r\n" in content[:10_000]:
+        content = content.replace(b"\r", b"")
+    if b"\r" in content:
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content
+
+
+def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     try:
-        text = content.decode(encoding or "utf-8")
+        return content.decode(encoding or "utf-8")
     except UnicodeError as error:
         if encoding:
             raise ValueError(
                 f"The file is not valid {encoding}; name its encoding with --encoding."
             ) from error
-        # Legacy code pages agree on digits and punctuation, so only names can come out wrong.
-        text = content.decode("cp1252", errors="replace")
-        notes.append("Not UTF-8, so read as Windows-1252; if names look wrong, give --encoding.")
-    text = text.replace("\ufeff", "").rstrip("\x00\x1a")
-    if "\x00" in text:
-        raise ValueError("The file is not CSV, text or .xlsx: it holds binary data.")
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text
+    # Legacy code pages agree on digits and punctuation, so only names can come out wrong.
+    notes.append("Not UTF-8, so read as Windows-1252; if names look wrong, give --encoding.")
+    return content.decode("cp1252", errors="replace")
 
 
 def _marked_encoding(content: bytes) -> str | None:

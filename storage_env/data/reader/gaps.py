@@ -21,7 +21,9 @@ def close_gaps(
     notes: list[str],
 ) -> tuple[Floats, Mask, Integers]:
     """Return each column of the table as an unbroken series, what was filled, and the slots."""
-    ordered = table[:, timeline.rows]
+    ordered = table.take(timeline.rows, axis=1)
+    if not timeline.absent and not np.isnan(table).any():
+        return ordered, np.zeros(ordered.shape, dtype=bool), timeline.slots
     complete = np.flatnonzero(~np.isnan(ordered).any(axis=0))
     if not complete.size:
         raise ValueError(f"No row has a reading in all of {', '.join(map(repr, names))}.")
@@ -36,10 +38,8 @@ def close_gaps(
         lengths = np.diff(places) - 1
         if lengths.any():
             _check_gaps(name, lengths, rows[known], timeline, lines, fill)
-            notes.append(
-                f"Filled {_count(lengths.sum(), 'slot')} in {_count(np.count_nonzero(lengths), 'gap')} "
-                f"of {name!r} ({fill})."
-            )
+            where = f"{_count(np.count_nonzero(lengths), 'gap')} of {name!r}"
+            notes.append(f"Filled {_count(lengths.sum(), 'slot')} in {where} ({fill}).")
         gaps = np.ones(places[-1] + 1, dtype=bool)
         gaps[places] = False
         whole = values[np.cumsum(~gaps) - 1]
@@ -57,7 +57,7 @@ def _count(number: int | np.integer, noun: str) -> str:
 
 
 def _report_trimming(rows: Integers, table: Floats, notes: list[str]) -> None:
-    incomplete = np.isnan(table).any(axis=0)
+    incomplete = np.asarray(np.isnan(table).any(axis=0))
     for end, outside in (("top", incomplete[: rows.min()]), ("bottom", incomplete[rows.max() :])):
         if outside.any():
             notes.append(

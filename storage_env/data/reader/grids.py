@@ -112,8 +112,12 @@ class TextGrid:
                 yield Row(line, cells)
                 line = reader.line_num + 1
 
+    def text_from(self, first_line: int) -> bytes:
+        """Return the text from that line on."""
+        return self._content.split(b"\n", first_line - 1)[-1]
+
     def body(self, first_line: int, columns: Sequence[int]) -> Body:
-        text = b"".join(self._content.split(b"\n", first_line - 1)[first_line - 1 :])
+        text = self.text_from(first_line)
         widths = None if self._spacing else _plain_widths(text, self._delimiter)
         if widths is None:
             return body_of(self.rows(), first_line, columns)
@@ -132,14 +136,12 @@ class TextGrid:
         return Body(widths, {i: Cells.of(frame[str(i)].to_numpy(), lines) for i in columns})
 
 
-def text_grids(text: str, separator: str | None) -> Iterator[TextGrid]:
-    """Yield the text cut at each separator that it might have."""
-    if declared := re.match(r'"?sep=([,;|\t])"?[,;\t]*(?=\n)', text, re.IGNORECASE):
-        separator, text = separator or declared[1], text[declared.end() :]
-    content = text.encode(errors="replace")
-    for mark in (
-        [{"tab": "\t", "space": " "}.get(separator, separator)] if separator else SEPARATORS
-    ):
+def text_grids(content: bytes, separator: str | None) -> Iterator[TextGrid]:
+    """Yield UTF-8 text cut at each separator that it might have."""
+    if declared := re.match(rb'"?sep=([,;|\t])"?[,;\t]*(?=\n)', content, re.IGNORECASE):
+        separator, content = separator or declared[1].decode(), content[declared.end() :]
+    named = {"tab": "\t", "space": " "}
+    for mark in [named.get(separator, separator)] if separator else SEPARATORS:
         for spacing in _SPACINGS if mark == " " else [None]:
             yield TextGrid(content, mark, spacing)
 

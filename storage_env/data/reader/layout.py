@@ -4,15 +4,21 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import islice, zip_longest
+from statistics import fmean
+from typing import NamedTuple
 
 from storage_env.data.reader.cells import shorten
 from storage_env.data.reader.grids import Grid, ListGrid, Row
 from storage_env.data.reader.numbers import is_missing, is_number
+from storage_env.data.reader.options import ReadOptions
 from storage_env.data.reader.stamps import is_stamp
 from storage_env.data.reader.units import is_unit
 
 _MOST_SUBHEADERS = 3
+_SAMPLE_ROWS = 100
+# A first cell such as #N/A or #DIV/0! is a spreadsheet's error, and opens no comment.
+_COMMENT = re.compile(r"\s*(?!#(N/A|NV|[A-Z/0]+[!?]|#{3,})\s*$)(#|//)")
 
 
 @dataclass(frozen=True)
@@ -77,9 +83,8 @@ def fold(name: str) -> str:
 
 
 def is_comment(first_cell: str) -> bool:
-    """Tell whether a row that starts with this cell is a comment, and not an error like #N/A."""
-    error_value = r"#(N/A|NV|[A-Z/0]+[!?]|#+)$"
-    return bool(re.match(rf"(?!{error_value})(#|//)", first_cell.strip()))
+    """Tell whether a row that starts with this cell is a comment."""
+    return bool(_COMMENT.match(first_cell))
 
 
 def _matches(name: str, names: Sequence[str]) -> list[int]:
@@ -116,17 +121,26 @@ def _is_all_values(row: Row) -> bool:
 
 
 def _filled_width(row: Row) -> int:
-    return max(i for i, cell in enumerate(row.cells, 1) if cell)
+    return max((i for i, cell in enumerate(row.cells, 1) if cell), default=0)
 
 
 def _under(grid: Grid, index: int) -> Layout | None:
     """Return the table that has row `index` of the head as its header, if data follows it."""
-    header = grid.head[index]
-    below = [row for row in grid.head[index + 1 :] if not is_comment(row.cells[0])]
-    for depth, row in enumerate(below[: _MOST_SUBHEADERS + 1]):
-        if any(map(_is_value, row.cells)) or all(map(is_missing, row.cells)):
-            return Layout(grid, header, below[:depth], below[depth:])
+    below = (row for row in grid.head[index + 1 :] if not is_comment(row.cells[0]))
+    subheaders: list[Row] = []
+    for row in islice(below, _MOST_SUBHEADERS + 1):
+        if not _is_subheader(row):
+            return Layout(grid, grid.head[index], subheaders, [row, *islice(below, _SAMPLE_ROWS)])
+        subheaders.append(row)
     return None
+
+
+def _is_subheader(row: Row) -> bool:
+    """Tell a row of units, rules or further names from the first row of data."""
+    if any(map(_is_value, row.cells)) or all(map(is_missing, row.cells)):
+        return False
+    # In a single column, any other word could be a faulty reading.
+    return len(row.cells) > 1 or is_unit(row.cells[0]) or not row.cells[0].strip("-=_ ")
 
 
 def _strength(layout: Layout) -> int:
@@ -139,37 +153,56 @@ def _strength(layout: Layout) -> int:
     return count
 
 
-def _fits(layout: Layout) -> bool:
-    """Tell whether the header is as wide as most of the data."""
-    rows, width = layout.sample[:20], len(layout.header.cells)
-    named = _filled_width(layout.header)
+def _fitting_share(layout: Layout) -> float:
+    """Return the share of the first rows that are no wider than the header."""
+    rows, width = layout.sample, len(layout.header.cells)
+    if not layout.header.line:
+        return 0
     if layout.grid.separator == " ":
-        return 2 * sum(len(row.cells) == width for row in rows) >= len(rows)
+        return fmean(len(row.cells) == width for row in rows)
     # A title padded with separators is wide enough, but leaves most of the values unnamed.
-    return 2 * sum(_filled_width(row) <= min(width, 2 * named) for row in rows) >= len(rows)
+    widest = min(width, 2 * _filled_width(layout.header))
+    return fmean(_filled_width(row) <= widest for row in rows)
 
 
-def _rank(layout: Layout, names: Sequence[str]) -> tuple[int, ...]:
-    cells = layout.names
-    named = sum(bool(_matches(name, cells)) for name in names)
-    unexplained = sum(not any(map(is_unit, row.cells)) for row in layout.subheaders)
-    units = (
-        sum(map(is_unit, layout.header.cells)) >= len(list(filter(None, layout.header.cells))) / 2
+class _Rank(NamedTuple):
+    """What speaks for a layout, weightiest first."""
+
+    named: int
+    fits: bool
+    not_units: bool
+    strength: int
+    fitting_share: float
+    closeness: int  # Less for each row of other names between the header and the data.
+
+
+def _rank(layout: Layout, names: Sequence[str]) -> _Rank:
+    labels = list(filter(None, layout.header.cells))
+    fitting_share = _fitting_share(layout)
+    return _Rank(
+        named=sum(bool(_matches(name, layout.names)) for name in names),
+        fits=fitting_share >= 0.5,
+        not_units=2 * sum(map(is_unit, labels)) < len(labels),
+        strength=_strength(layout),
+        fitting_share=fitting_share,
+        closeness=-sum(not any(map(is_unit, row.cells)) for row in layout.subheaders),
     )
-    return named, _fits(layout), not units, _strength(layout), -unexplained
 
 
 def _headed(grid: Grid) -> list[Layout]:
     """Return the tables under every row that could be a header."""
     layouts = []
-    in_data = 0
+    data_rows = 0
     for index, row in enumerate(grid.head):
-        in_data = in_data + 1 if _is_all_values(row) else 0
-        if in_data >= 2 and len(row.cells) == 1 and is_number(row.cells[0]):
-            break  # A word further down a bare list of numbers is no header.
-        dated = any(is_stamp(cell) and not is_number(cell) for cell in row.cells)
-        layout = None if in_data or dated else _under(grid, index)
-        if layout and _strength(layout):
+        if _is_all_values(row) or any(is_stamp(cell) and not is_number(cell) for cell in row.cells):
+            data_rows += 1
+            # A word further down a bare list of numbers is no header.
+            bare_list = data_rows >= 2 and len(row.cells) == 1 and is_number(row.cells[0])
+            if bare_list or data_rows > _SAMPLE_ROWS:
+                break
+            continue
+        data_rows = 0
+        if (layout := _under(grid, index)) and _strength(layout):
             layouts.append(layout)
     return layouts
 
@@ -200,7 +233,9 @@ def _headless(grid: Grid) -> Layout | None:
     start = next((i for i, row in enumerate(grid.head) if _is_all_values(row)), None)
     if start is None:
         return None
-    return Layout(grid, Row(0, [""] * len(grid.head[start].cells)), [], grid.head[start:])
+    return Layout(
+        grid, Row(0, [""] * len(grid.head[start].cells)), [], grid.head[start:][:_SAMPLE_ROWS]
+    )
 
 
 def _best_in(grid: Grid, names: Sequence[str], header_line: int | None) -> Layout | None:
@@ -209,40 +244,46 @@ def _best_in(grid: Grid, names: Sequence[str], header_line: int | None) -> Layou
     if header_line is not None:
         lines = [row.line for row in grid.head]
         return _under(grid, lines.index(header_line)) if header_line in lines else None
-    layouts = _headed(grid)
-    best = max(layouts, key=lambda layout: _rank(layout, names), default=None)
-    if not (best and _rank(best, names)[0] and _fits(best)) and _runs_across(grid, names):
+    best = max(_headed(grid), key=lambda layout: _rank(layout, names), default=None)
+    named, fits = _rank(best, names)[:2] if best else (0, False)
+    if not (named and fits) and _runs_across(grid, names):
         return _transposed(grid)
-    if best is None or not (_rank(best, names)[0] or _fits(best)):
-        return _headless(grid) or best
-    return best
+    return best if named or fits else _headless(grid) or best
 
 
-def find_layout(grids: Iterable[Grid], names: Sequence[str], header_line: int | None) -> Layout:
+def find_layout(grids: Iterable[Grid], names: Sequence[str], options: ReadOptions) -> Layout:
     """Return the reading of the file that best makes a table with these columns."""
-    layouts = [layout for grid in grids if (layout := _best_in(grid, names, header_line))]
-    if not layouts:
-        place = f" under line {header_line}" if header_line else ""
+    ranked = []
+    for grid in grids:
+        if layout := _best_in(grid, names, options.header_line):
+            rank = _rank(layout, names)
+            ranked.append((rank, layout))
+            if grid.sheet is None and rank.named == len(names) and rank.fits and rank.strength > 1:
+                break  # No wrong separator gives a table this good.
+    if not ranked:
+        place = f" under line {options.header_line}" if options.header_line else ""
         raise ValueError(f"The file holds no table of numbers{place}.")
-    best = max(layouts, key=lambda layout: _rank(layout, names))
-    if best.grid.sheet is not None:
-        named = _rank(best, names)[0]
-        sheets = [str(one.grid.sheet) for one in layouts if _rank(one, names)[0] == named]
-        if len(sheets) > 1 and (named or not names or names[0].startswith("#")):
-            raise ValueError(f"The sheets {listed(sheets)} could all be meant; give --sheet.")
-    elif (
-        not best.header.line and len({len(one.names) for one in layouts if not one.header.line}) > 1
-    ):
-        if best.grid.separator == "," and all(
-            is_number(",".join(row.cells)) for row in best.sample
-        ):
-            raise ValueError(
-                "The file has no header, and its commas could be decimal marks or separators; "
-                "give --separator ';' for the first or --separator ',' for the second."
-            )
-    if header_line is None and not best.transposed:
+    top, best = max(ranked, key=lambda pair: pair[0])
+    sheets = [one.grid.sheet for rank, one in ranked if one.grid.sheet and rank.named == top.named]
+    if len(sheets) > 1:
+        if names and not top.named and not names[0].startswith("#"):
+            found = "; ".join(f"{one.grid.sheet!r} has {listed(one.names)}" for _, one in ranked)
+            raise ValueError(f"No sheet has a column {names[0]!r}: {found}.")
+        raise ValueError(f"The sheets {listed(sheets)} could all be meant; give --sheet.")
+    if options.separator is None and _may_be_decimal_commas(best):
+        raise ValueError(
+            "The file has no header, and its commas could be decimal marks or separators; "
+            "give --separator ';' for the first or --separator ',' for the second."
+        )
+    if options.header_line is None and not best.transposed:
         _refuse_a_table_above(best, names)
     return best
+
+
+def _may_be_decimal_commas(layout: Layout) -> bool:
+    split = layout.grid.separator == "," and any(len(row.cells) > 1 for row in layout.sample)
+    joined = (",".join(row.cells) for row in layout.sample)
+    return split and not layout.header.line and all(map(is_number, joined))
 
 
 def _refuse_a_table_above(best: Layout, names: Sequence[str]) -> None:

@@ -1,7 +1,7 @@
 """Numbers as people write them, and the marks for a missing one."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -25,7 +25,8 @@ def _pattern(decimal: str) -> re.Pattern[str]:
     mark, group = re.escape(_DECIMAL_MARKS[decimal]), _GROUP_MARKS[decimal]
     whole = rf"(?:0+|0{{1,3}}(?:[{group}{_SPACES}]000)+|00?(?:[{group}]00)+[{group}]000)"
     size = rf"(?:{whole}(?:{mark}0*)?|{mark}0+)(?:[eE][-+]?0+)?"
-    return re.compile(rf"\s*'?(?:[-+−–]?{size}|\({size}\)|{size}-)\s*")
+    padding = r"[^\S\x1c-\x1f]*"  # The white space that float() strips.
+    return re.compile(rf"{padding}'?(?:[-+−–]?{size}|\({size}\)|{size}-){padding}")
 
 
 _PATTERNS = {decimal: _pattern(decimal) for decimal in _DECIMAL_MARKS}
@@ -45,6 +46,15 @@ def is_number(text: str) -> bool:
 def is_missing(text: str) -> bool:
     """Tell whether the text is one of the usual marks for a missing value."""
     return text.strip().lower() in MISSING_MARKS
+
+
+def has_plain_decimals(sample: Sequence[str], separator: str | None) -> bool:
+    """Tell whether a point in a column that starts with these cells must be a decimal mark."""
+    return (
+        bool(sample)
+        and all(map(is_number, sample))
+        and (separator == "," or _proven(map(shape_of, sample)) == {"point"})
+    )
 
 
 def missing_cells(cells: Cells, options: ReadOptions) -> Mask:
@@ -120,6 +130,10 @@ def _find_decimal(
             for mark in _DECIMAL_MARKS
         )
         raise ValueError(f"Column {name!r} mixes decimal marks: it has {point} and {comma}.")
+    if (spaced := cells.where(re.compile(f"0[{_SPACES}]0").search)).any():
+        notes.append(
+            f"{name!r} sets off thousands, so {cells.cite(spaced.argmax())} is one number."
+        )
     marked = cells.where(lambda shape: "." in shape or "," in shape)
     if not marked.any():
         return "point"
@@ -163,32 +177,33 @@ def _settle(
     )
 
 
+def isolated_codes(values: Floats) -> dict[float, float]:
+    """Return the codes such as −9999 that lie far from the other readings.
+
+    With each goes how far the others reach towards it, as a share of the code.
+    """
+    suspects = np.isin(np.abs(values), _SENTINELS)
+    if not suspects.any() or not (others := values[~suspects & ~np.isnan(values)]).size:
+        return {}
+    ends = np.array([others.min(), others.max()])
+    reaches = {code: (ends / code).max() for code in np.unique(values[suspects])}
+    return {code: reach for code, reach in reaches.items() if reach < 0.5}
+
+
 def _without_sentinels(
     values: Floats, cells: Cells, name: str, options: ReadOptions, notes: list[str]
 ) -> Floats:
     """Blank out codes such as −9999. They could be readings, so the others must rule that out."""
-    if options.missing is not None:
-        codes = [
-            float(mark)
-            for mark in as_names(options.missing)
-            if re.fullmatch(r"-?\d+(\.\d+)?", mark)
-        ]
+    if marks := as_names(options.missing):
+        codes = [float(mark) for mark in marks if re.fullmatch(r"-?\d+(\.\d+)?", mark)]
         return np.where(np.isin(values, codes), np.nan, values)
-    suspects = np.isin(np.abs(values), _SENTINELS)
-    others = values[~suspects & ~np.isnan(values)]
-    for code in np.unique(values[suspects]) if others.size else ():
-        # How far the other readings reach towards the code, as a share of it.
-        reach = (others / code).max()
+    for code, reach in isolated_codes(values).items():
         rows = values == code
-        if code < 0 and reach < 0.02:
-            notes.append(
-                f"Took {code:g} in {name!r} as missing ({rows.sum()} times); "
-                "--missing none keeps it."
-            )
-            values = np.where(rows, np.nan, values)
-        elif reach < 0.5:
+        if code > 0 or reach > 0.02:
             raise ValueError(
                 f"Column {name!r} has {cells.cite(rows.argmax())}, far from its other readings; "
                 f"give --missing={code:g} if it marks a missing value, or --missing none if not."
             )
+        notes.append(f"Took {code:g} in {name!r} as missing; --missing none keeps it.")
+        values = np.where(rows, np.nan, values)
     return values

@@ -1,7 +1,7 @@
 """The reader's entry points, and what they return."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -12,15 +12,16 @@ from numpy.typing import NDArray
 from storage_env import checks
 from storage_env.checks import Floats
 from storage_env.data.reader import workbook
-from storage_env.data.reader.cells import Integers, shorten
+from storage_env.data.reader.cells import Cells, Integers, shorten
+from storage_env.data.reader.clean import read_clean
 from storage_env.data.reader.clocks import clocks, time_columns
-from storage_env.data.reader.decoding import decode, read_bytes
+from storage_env.data.reader.decoding import read_bytes, to_utf8
 from storage_env.data.reader.gaps import close_gaps
-from storage_env.data.reader.grids import SEPARATORS, text_grids
+from storage_env.data.reader.grids import SEPARATORS, Grid, text_grids
 from storage_env.data.reader.layout import Layout, find_layout, listed
 from storage_env.data.reader.numbers import is_number, parse_numbers
 from storage_env.data.reader.options import ReadOptions
-from storage_env.data.reader.stamps import HOUR
+from storage_env.data.reader.stamps import DAY, HOUR
 from storage_env.data.reader.table import data_rows, describe_lines
 from storage_env.data.reader.timeline import Timeline, find_timeline, untimed
 from storage_env.data.reader.units import Unit, find_unit
@@ -76,13 +77,12 @@ def read_columns(path: PathLike, names: Sequence[str], **options: Any) -> list[R
     settings = ReadOptions(**options)
     notes: list[str] = []
     content = read_bytes(Path(path).expanduser())
+    grids: Iterable[Grid]
     if content.startswith(workbook.SIGNATURE):
-        layout = find_layout(
-            workbook.sheet_grids(content, settings.sheet), names, settings.header_line
-        )
+        grids = workbook.sheet_grids(content, settings.sheet)
     else:
-        grids = text_grids(decode(content, settings.encoding, notes), settings.separator)
-        layout = find_layout(grids, names, settings.header_line)
+        grids = text_grids(to_utf8(content, settings.encoding, notes), settings.separator)
+    layout = find_layout(grids, names, settings)
     _describe(layout, notes)
     try:
         return _read_table(layout, names, settings, notes)
@@ -97,32 +97,19 @@ def _read_table(
 ) -> list[Reading]:
     wanted = [layout.find(name) for name in names] or [_only_number_column(layout, options)]
     roles = time_columns(layout, wanted, options)
-    columns = data_rows(layout, wanted, list(roles), options, notes)
-    lines, headings = columns[wanted[0]].lines, [layout.names[i] for i in wanted]
-    separator = layout.grid.separator if len(layout.names) > 1 else None
-    others = [i for i in range(len(layout.names)) if i not in roles]
-    table = np.array(
-        [
-            parse_numbers(
-                columns[column],
-                layout.names[column],
-                (cell for i in others for cell in layout.sample_of(i)),
-                separator,
-                options,
-                notes,
-            )
-            for column in wanted
-        ]
-    )
-    present = ~np.isnan(table).all(axis=0)
+    headings = [layout.names[i] for i in wanted]
+    if clean := read_clean(layout, wanted, roles, options):
+        table, clock = clean
+        lines, ways = layout.first_line + np.arange(clock.times.size), [[lambda: clock]]
+    else:
+        columns = data_rows(layout, wanted, list(roles), options, notes)
+        lines = columns[wanted[0]].lines
+        table = np.array([_numbers(layout, i, columns[i], roles, options, notes) for i in wanted])
+        ways = clocks(roles, columns, layout.names, options) if roles else []
+    present = np.asarray(~np.isnan(table).all(axis=0))
     if not present.any():
         raise ValueError(f"Column {headings[0]!r} holds no readings.")
-    if roles:
-        timeline = find_timeline(
-            clocks(roles, columns, layout.names, options), present, lines, options
-        )
-    else:
-        timeline = untimed(present, options)
+    timeline = find_timeline(ways, present, lines, options) if ways else untimed(present, options)
     notes += timeline.notes
     if timeline.step is None:
         notes.append("The file does not give the length of a slot; --slot-minutes does.")
@@ -137,12 +124,26 @@ def _read_table(
             filled=gaps,
             unit=unit,
             slot_hours=timeline.step / HOUR if timeline.step else None,
-            starts=starts.astype("datetime64[ms]") if starts is not None and dated else None,
-            first_hour=None if starts is None else float(starts[0] / HOUR % 24),
+            starts=starts.view("datetime64[ms]") if starts is not None and dated else None,
+            first_hour=None if starts is None else float(starts[0] % DAY / HOUR),
             notes=tuple(map(_across, notes) if layout.transposed else notes),
         )
         for heading, values, gaps, unit in zip(headings, series, filled, units, strict=True)
     ]
+
+
+def _numbers(
+    layout: Layout,
+    column: int,
+    cells: Cells,
+    times: Collection[int],
+    options: ReadOptions,
+    notes: list[str],
+) -> Floats:
+    names = layout.names
+    neighbours = (cell for i in range(len(names)) if i not in times for cell in layout.sample_of(i))
+    separator = layout.grid.separator if len(names) > 1 else None
+    return parse_numbers(cells, names[column], neighbours, separator, options, notes)
 
 
 def _across(message: str) -> str:
@@ -197,6 +198,8 @@ def _slot_starts(timeline: Timeline, slots: Integers) -> Integers | None:
     clock, step = timeline.clock, timeline.step
     if clock is None or step is None or not clock.measured:
         return None
+    if slots.size == timeline.slots.size and not timeline.absent:
+        return clock.times[timeline.rows] - clock.ending * step
     before = np.searchsorted(timeline.slots, slots, side="right") - 1
     steps = slots - timeline.slots[before] - clock.ending
     return clock.times[timeline.rows[before]] + steps * step

@@ -43,8 +43,8 @@ _ZONE = (
     r"(?:(?P<sign>[-+])(?P<offset_hour>00?)(?::?(?P<offset_minute>00))?)?"
     r"(?:\s*(?:\(?[a-z]{1,3}t\)?|[ab*]|me[s]?z|uhr))?"
 )
-# Only the start of an interval is read.
-_INTERVAL_END = r"(?:\s*(?:[-–—/]|to|bis)\s*0[-0/.:+ a-z()]*)?"
+
+_INTERVAL_END = r"(?:\s*(?:[-–—/]|to|bis)\s*(?P<end>0[-0/.:+ a-z()]*))?"
 _PATTERNS = [
     re.compile(rf"\s*'?{stamp}{_INTERVAL_END}\s*", re.IGNORECASE)
     for stamp in [
@@ -99,7 +99,9 @@ class Stamps:
         if not self.has["first"].any():
             return ["ymd"]
         short = self.fields["year"][self.has["first"]].max() < 100
-        return ["dmy", "mdy", "ymd"] if short else ["dmy", "mdy"]
+        # The first is taken where all give the same series, and AM and PM go with month first.
+        orders = ["mdy", "dmy"] if self.has["half"].any() else ["dmy", "mdy"]
+        return [*orders, "ymd"] if short else orders
 
     def dates(self, order: str) -> Integers:
         """Return each cell's midnight, reading dates such as 01/02/03 in the given order."""
@@ -134,6 +136,16 @@ class Stamps:
             return None
         return offsets if (self.has["sign"] | self.has["utc"]).all() else None
 
+    def interval_length(self) -> int | None:
+        """Return the length of the first cell's interval, if it is one within a day."""
+        first = self.cells[:1]
+        match = _match(first.shapes[0])
+        if not (match and match["end"] and is_stamp(match["end"])):
+            return None
+        end = Cells.of([first.text[0][match.start("end") :]], first.lines)
+        length = parse_stamps(end).times_of_day() - parse_stamps(first).times_of_day()
+        return int(length[0] % DAY) or None
+
     def _require(self, valid: Mask, what: str) -> None:
         if not valid.all():
             raise ValueError(f"{self.cells.cite(valid.argmin())} is not {what}.")
@@ -150,7 +162,7 @@ def parse_stamps(cells: Cells) -> Stamps:
         text = "".join(cells.text[rows].tolist()).encode("ascii", errors="replace")
         digits = np.frombuffer(text, dtype=np.uint8).reshape(rows.size, -1) - np.uint8(ord("0"))
         for group, written in match.groupdict().items():
-            if written is not None:
+            if written is not None and group != "end":
                 field = "month" if group == "name" else group
                 has[field][rows] = True
                 fields[field][rows] = _value(group, written, digits[:, slice(*match.span(group))])

@@ -10,7 +10,7 @@ from storage_env.data.reader.grids import Body
 from storage_env.data.reader.layout import Layout, fold, is_comment, listed
 from storage_env.data.reader.numbers import is_missing, is_number
 from storage_env.data.reader.options import ReadOptions, as_names
-from storage_env.data.reader.stamps import is_stamp, month_number
+from storage_env.data.reader.stamps import is_stamp
 
 _SUMMARY = re.compile(
     r"\W*(grand |sub)?(totals?|sum(me)?|gesamt|mean|average|avg|min(imum)?|max(imum)?|count)\b",
@@ -39,7 +39,7 @@ def data_rows(
     if times:
         timed = _any([columns[i].where(_is_time) for i in times])
         data = (timed | numbered) & ~comments & ~headers
-        footer = _timed_footer(columns[times[0]], data, timed)
+        footer = _timed_footer(columns[0], columns[times[0]], data, timed)
         remarks = ~data & ~blank & ~comments & ~headers
     else:
         data = ~blank & ~comments & ~headers
@@ -103,19 +103,20 @@ def _after_last(rows: Mask) -> Mask:
     return ~np.logical_or.accumulate(rows[::-1])[::-1]
 
 
-def _timed_footer(time: Cells, data: Mask, timed: Mask) -> Mask:
+def _timed_footer(first: Cells, time: Cells, data: Mask, timed: Mask) -> Mask:
     """Find totals under the table. A row that starts like a time is a faulty row, not a footer."""
-    begins_like_time = time.where(
-        lambda shape: shape.lstrip().startswith("0") or month_number(shape) and "0" in shape
-    )
-    return data & _after_last(data & (timed | begins_like_time))
+    like_a_time = time.where(lambda shape: re.match(r"\s*(0|\w+\.? 00?\b)", shape))
+    footer = data & _after_last(data & (timed | like_a_time) & ~first.where(_SUMMARY.match))
+    # One row without a label is a total, but more are readings that have lost their times.
+    unlabelled = footer & ~first.where(str.strip)
+    return footer if unlabelled.sum() <= 1 else np.zeros_like(footer)
 
 
 def _untimed_footer(first: Cells, value: Cells, data: Mask, numbered: Mask) -> Mask:
     """Find totals and sentences under the table. A lone word there may be a faulty reading."""
     summary = first.where(_SUMMARY.match)
     prose = first.where(
-        lambda shape: re.search(r"[^\W\d]{2}.*[ :]|[ :].*[^\W\d]{4}|[-=_*]{4}", shape)
+        lambda shape: re.search(r"[^\W\d]{2}.*[ :]|[ :].*[^\W\d]{4}|[-=_*`]{3}", shape)
     )
     return data & _after_last(data & ~summary & (numbered | ~prose))
 
@@ -138,7 +139,7 @@ def _check_widths(layout: Layout, body: Body, data: Mask, numbered: Mask, notes:
         return
     widths, named = body.widths, len(layout.names)
     lines = body.columns[0].lines
-    usual = np.bincount(widths[data]).argmax()
+    usual = int(np.bincount(widths[data]).argmax())
     spilled = body.columns[named].where(str.strip)
     wrong = data & (spilled | (widths > max(usual, named)))
     short = data & numbered & (widths < min(usual, named))

@@ -12,6 +12,8 @@ from storage_env.data.reader.layout import listed
 from storage_env.data.reader.options import DATE_ORDERS, ReadOptions
 from storage_env.data.reader.stamps import DAY, HOUR, MINUTE
 
+_AS_THEY_COME = "give --time none and --slot-minutes to take the rows as they come"
+
 
 @dataclass(frozen=True)
 class Timeline:
@@ -83,8 +85,10 @@ def _settle_date_order(
             faults.append(str(fault))
     if not clocks:
         raise ValueError(", and ".join(dict.fromkeys(fault.rstrip(".") for fault in faults)) + ".")
-    # Swapping day and month tears a run of days into pieces a month apart.
-    compact = [clock for clock in clocks if _is_compact(clock.times)] or clocks
+    compact = clocks
+    if len(clocks) > 1:
+        # Swapping day and month tears a run of days into pieces a month apart.
+        compact = [clock for clock in clocks if _is_compact(clock.times)] or clocks
     if len(compact) == 1:
         return _place(compact[0], present, lines, options)
     placed, errors = [], []
@@ -110,13 +114,11 @@ def _settle_date_order(
 
 
 def _is_compact(times: Integers) -> bool:
-    """Tell whether at least half of the days spanned have a row, or the days are evenly apart."""
+    """Tell whether about half of the days spanned have a row, or the rows are evenly apart."""
     days = np.unique(times // DAY)
-    return bool(
-        np.ptp(days) < 2 * days.size + 7
-        or days.size == times.size
-        and (_is_monthly(times) or np.ptp(np.diff(days)) == 0)
-    )
+    if np.ptp(days) < 2 * days.size + 7:
+        return True
+    return days.size == times.size and (_is_monthly(times) or np.ptp(np.diff(days)) == 0)
 
 
 def _is_monthly(times: Integers) -> bool:
@@ -139,36 +141,56 @@ def _place(clock: Clock, present: Mask, lines: Integers, options: ReadOptions) -
     ending = ", as the end of each slot" if clock.ending else ""
     notes = [f"Time is read from {listed(clock.names)}{order}{ending}."]
     times = clock.times if clock.offsets is None else clock.times - clock.offsets
-    rows = np.arange(times.size)
-    if np.sign(np.diff(times)).sum() < 0:
+    rows, steps = np.arange(times.size), np.diff(times)
+    even = steps.size and steps.min() == steps.max() > 0
+    if even and present.all() and not options.timezone:
+        return Timeline(rows, rows, _slot_length(clock, int(steps[0]), options), clock, notes)
+
+    if np.sign(steps).sum() < 0:
         rows, times = rows[::-1], times[::-1]
         notes.append("The newest row comes first, so the order was reversed.")
     if clock.offsets is None and clock.dated and clock.measured:
         times = _without_daylight_saving(clock, times, present[rows], options.timezone, notes)
     step = _usual_step(np.sort(times))
     rows, times = rows[present[rows]], times[present[rows]]
-    if (np.diff(times) < 0).any():
+    if (backwards := np.diff(times) < 0).any():
+        if not clock.dated:
+            raise ValueError(
+                f"The time goes back on line {lines[rows[backwards.argmax() + 1]]}, and no date "
+                f"shows where that row belongs; {_AS_THEY_COME}."
+            )
         by_time = np.argsort(times, kind="stable")
         rows, times = rows[by_time], times[by_time]
         notes.append("The rows were out of order, and were sorted by time.")
     single = _without_repeats(clock, rows, times, lines, options, notes)
     rows, times = rows[single], times[single]
-
-    given = _given_step(options)
-    if clock.measured and given and step and given != step:
-        raise ValueError(
-            f"slot_minutes is {options.slot_minutes:g}, but the file's times are "
-            f"{step / MINUTE:g} minutes apart; to average into longer slots, use --resample-minutes."
-        )
     slots, rest = np.divmod(times - times[0], step or 1)
-    if rest.any():
-        row = rows[rest.astype(bool).argmax()]
+    if step and rest.any():
+        length = f" of {step / MINUTE:g} minutes" if clock.measured else ""
         raise ValueError(
-            f"The times are not evenly spaced: line {lines[row]} ({label(clock, clock.times[row])}) "
-            f"is off the usual step of {(step or 1) / MINUTE:g} minutes; keep one spacing, or give "
-            "--time none and --slot-minutes to take the rows as they come."
+            f"The times are not evenly spaced: line {lines[rows[rest.astype(bool).argmax()]]} is "
+            f"off the usual step{length}; keep one spacing, or {_AS_THEY_COME}."
         )
-    return Timeline(rows, slots, (step if clock.measured else None) or given, clock, notes)
+    return Timeline(rows, slots, _slot_length(clock, step, options), clock, notes)
+
+
+def _slot_length(clock: Clock, step: int | None, options: ReadOptions) -> int | None:
+    """Return the step between rows as the length of a slot, unless something contradicts it."""
+    given = _given_step(options)
+    if not (clock.measured and step):
+        return given or clock.interval
+    apart = f"the file's times are {step / MINUTE:g} minutes apart"
+    if given not in (None, step):
+        raise ValueError(
+            f"slot_minutes is {options.slot_minutes:g}, but {apart}; "
+            "for longer slots, use --resample-minutes."
+        )
+    if clock.interval and 2 * clock.interval <= step:
+        raise ValueError(
+            f"The first interval is {clock.interval / MINUTE:g} minutes long, but {apart}; "
+            f"export every interval, or {_AS_THEY_COME}."
+        )
+    return step
 
 
 def _without_daylight_saving(

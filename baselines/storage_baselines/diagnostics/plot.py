@@ -1,0 +1,65 @@
+"""The checks on a series as one figure."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+from scipy import stats
+
+from storage_baselines.diagnostics.assumptions import ROUND_TRIP_EFFICIENCY, Diagnosis
+from storage_env.files import PathLike, atomic_path
+
+_SLOTS_SHOWN = 300
+
+
+def draw(diagnosis: Diagnosis, path: PathLike, title: str = "") -> None:
+    """Save the prediction, the Laplace fit, the autocorrelation and the costs to an image file."""
+    if Path(path).suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        raise ValueError(f"The plot's name must end in .png, .svg or .pdf, not {str(path)!r}.")
+    figure = Figure(figsize=(11, 7.5), layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    (prediction, fit), (memory, costs) = figure.subplots(2, 2)
+    errors = diagnosis.errors
+
+    slots = np.arange(errors.size)[-_SLOTS_SHOWN:]
+    prediction.plot(slots, diagnosis.actual[slots], label="actual")
+    prediction.plot(slots, (diagnosis.actual - errors)[slots], linewidth=0.8, label="predicted")
+    prediction.set(title=f"The last {slots.size} slots", xlabel="Slot", ylabel="Power (MW)")
+
+    heights, edges = np.histogram(errors, bins=min(100, int(errors.size**0.5)), density=True)
+    fit.stairs(heights, edges, fill=True, alpha=0.6, label="errors")
+    points = np.union1d(edges, [0])
+    law = stats.laplace(0, diagnosis.laplace_scale)
+    fit.plot(
+        points,
+        law.pdf(points),
+        color="C1",
+        label=f"Laplace, scale {diagnosis.laplace_scale:.4g} MW",
+    )
+    fit.set(
+        title=f"Largest CDF distance {diagnosis.cdf_distance:.3f}",
+        xlabel="Prediction error (MW)",
+        ylabel="Density (1/MW)",
+        yscale="log",
+        ylim=(heights[heights > 0].min() / 2, 2 * max(heights.max(), law.pdf(0))),
+    )
+
+    band = 1.96 / errors.size**0.5
+    memory.axhspan(-band, band, color="0.85", label="95% band for IID errors")
+    memory.bar(np.arange(diagnosis.autocorrelation.size) + 1, diagnosis.autocorrelation, 0.5)
+    memory.set(title="Autocorrelation of the errors", xlabel="Lag (slots)", ylabel="Correlation")
+    memory.use_sticky_edges = False
+
+    costs.plot(diagnosis.capacities, diagnosis.real_costs, "o-", label="real order")
+    costs.plot(diagnosis.capacities, diagnosis.iid_costs, "s--", label="IID resampling")
+    costs.set(
+        title=f"Least generation at α = {ROUND_TRIP_EFFICIENCY}",
+        xlabel="Storage capacity (MW for one slot)",
+        ylabel="Mean generation (MW)",
+        ylim=(0, None),
+    )
+    for axes in figure.axes:
+        axes.legend()
+    with atomic_path(path) as scratch:
+        figure.savefig(scratch, dpi=120)
