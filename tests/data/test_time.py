@@ -60,6 +60,7 @@ def test_forms_of_time(read_text, header, form):
         ("Interval End", lambda t, end: f"{end}"),
         ("t", lambda t, end: f"{t:%m/%d/%Y} {end:%H:%M}".replace("00:00", "24:00")),
         ("time", lambda t, end: f"{t.month}/{t.day}/{t.year} {t.hour}:{t.minute:02}"),
+        ("date;time", lambda t, end: f"{t.date()};{end:%H:%M}"),
         ("time", lambda t, end: int(t.timestamp())),
         ("time", lambda t, end: int(t.timestamp() * 1000)),
         ("date", lambda t, end: round(25569 + t.timestamp() / 86400, 6)),
@@ -128,6 +129,11 @@ def test_dates_are_ambiguous_only_if_it_changes_the_series(read_text):
     assert_series(read_text(days_or_months, date_order="dmy"), 3, 1440, "2021-02-01")
 
 
+def test_a_mistyped_date_is_blamed_and_not_the_first_one_that_the_other_order_refuses(read_text):
+    with pytest.raises(ValueError, match="'03/32/2021' on line 4"):
+        read_text(table("date", ["03/30/2021", "03/31/2021", "03/32/2021"]))
+
+
 def test_a_gap_is_placed_rightly_among_ambiguous_dates(read_text):
     with pytest.raises(ValueError, match="gap of 2 slots from 2021-02-04 03:00"):
         read_text(table("time", HALF_HOURS.delete([10, 11]).strftime("%m/%d/%Y %H:%M")))
@@ -171,6 +177,11 @@ def test_daylight_saving_in_hour_ending_and_numbered_hours(read_text, day):
         ("date;period", numbered),
     ):
         assert_series(read_text(table(header, stamps)), times.size, 60, str(times[0].date()))
+
+
+def test_midnight_written_last_in_its_day_stays_last_when_the_newest_row_is_first(read_text):
+    content = "time,wind\n2021-02-03 00:00,2\n2021-02-03 23:00,1\n2021-02-03 22:00,0\n"
+    assert_series(read_text(content + "2021-02-03 21:00,\n"), 3, 60, "2021-02-03 21:00")
 
 
 def test_a_date_in_the_corner_dates_a_transposed_day(read_text):

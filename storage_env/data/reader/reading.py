@@ -14,13 +14,14 @@ from storage_env.checks import Floats
 from storage_env.data.reader import workbook
 from storage_env.data.reader.cells import Cells, Integers, shorten
 from storage_env.data.reader.clean import read_clean
-from storage_env.data.reader.clocks import clocks, time_columns
+from storage_env.data.reader.clocks import clocks
 from storage_env.data.reader.decoding import read_bytes, to_utf8
 from storage_env.data.reader.gaps import close_gaps
 from storage_env.data.reader.grids import SEPARATORS, Grid, text_grids
 from storage_env.data.reader.layout import Layout, find_layout, listed
 from storage_env.data.reader.numbers import is_number, parse_numbers
 from storage_env.data.reader.options import ReadOptions
+from storage_env.data.reader.roles import time_columns
 from storage_env.data.reader.stamps import DAY, HOUR
 from storage_env.data.reader.table import data_rows, describe_lines
 from storage_env.data.reader.timeline import Timeline, find_timeline, untimed

@@ -101,10 +101,18 @@ class Stamps:
         short = self.fields["year"][self.has["first"]].max() < 100
         # The first is taken where all give the same series, and AM and PM go with month first.
         orders = ["mdy", "dmy"] if self.has["half"].any() else ["dmy", "mdy"]
-        return [*orders, "ymd"] if short else orders
+        orders += ["ymd"] * bool(short)
+        # With the fewest impossible dates first, a fault is blamed on the line that has it.
+        return sorted(orders, key=lambda order: np.count_nonzero(~self._midnights(order)[1]))
 
     def dates(self, order: str) -> Integers:
         """Return each cell's midnight, reading dates such as 01/02/03 in the given order."""
+        starts, real = self._midnights(order)
+        advice = f" in the order {order}; correct it, or check --date-order"
+        self._require(real, "a date" + (advice if self.has["first"].any() else ""))
+        return starts
+
+    def _midnights(self, order: str) -> tuple[Integers, Mask]:
         fields, unordered = self.fields, self.has["first"]
         year, month, day = fields["year"], fields["month"], fields["day"]
         if unordered.any():
@@ -114,9 +122,7 @@ class Stamps:
                 for letter, known in zip("ymd", (year, month, day), strict=True)
             )
         year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
-        starts, real = midnights(year, month, day)
-        self._require(real, f"a date in the order {order}")
-        return starts
+        return midnights(year, month, day)
 
     def times_of_day(self) -> Integers:
         """Return the time since midnight. 24:00 is a whole day."""

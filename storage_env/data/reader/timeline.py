@@ -1,7 +1,9 @@
 """Putting the rows in order, each in its slot of an even clock."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from storage_env.data.reader.daylight import COMMON_ZONES, clock_shifts
 from storage_env.data.reader.layout import listed
 from storage_env.data.reader.options import DATE_ORDERS, ReadOptions
 from storage_env.data.reader.stamps import DAY, HOUR, MINUTE
+
+Result = TypeVar("Result")
 
 _AS_THEY_COME = "give --time none and --slot-minutes to take the rows as they come"
 
@@ -56,56 +60,47 @@ def find_timeline(
     options: ReadOptions,
 ) -> Timeline:
     """Follow every way to tell the time, and go on only if those that work agree."""
-    timelines, faults = [], []
-    for orders in ways:
-        try:
-            timelines.append(_settle_date_order(orders, present, lines, options))
-        except ValueError as fault:
-            faults.append(fault)
-    if not timelines:
-        raise faults[0]
+    timelines = _those_that_work(
+        partial(_settle_date_order, orders, present, lines, options) for orders in ways
+    )
     # Times in UTC need no guess about daylight saving.
     timelines = [
         one for one in timelines if one.clock and one.clock.offsets is not None
     ] or timelines
-    if not all(timelines[0].agrees_with(other) for other in timelines[1:]):
+    if not all(map(timelines[0].agrees_with, timelines[1:])):
         names = listed(one.clock.names[0] for one in timelines if one.clock)
         raise ValueError(f"The time columns {names} disagree; choose one with --time.")
     return timelines[0]
 
 
+def _those_that_work(attempts: Iterable[Callable[[], Result]]) -> list[Result]:
+    """Return the results of the attempts that succeed, or raise the first fault if none does."""
+    results, faults = [], []
+    for attempt in attempts:
+        try:
+            results.append(attempt())
+        except ValueError as fault:
+            faults.append(fault)
+    if not results:
+        raise faults[0]
+    return results
+
+
 def _settle_date_order(
     orders: Sequence[Callable[[], Clock]], present: Mask, lines: Integers, options: ReadOptions
 ) -> Timeline:
-    clocks, faults = [], []
-    for build in orders:
-        try:
-            clocks.append(build())
-        except ValueError as fault:
-            faults.append(str(fault))
-    if not clocks:
-        raise ValueError(", and ".join(dict.fromkeys(fault.rstrip(".") for fault in faults)) + ".")
-    compact = clocks
+    clocks = _those_that_work(orders)
     if len(clocks) > 1:
         # Swapping day and month tears a run of days into pieces a month apart.
-        compact = [clock for clock in clocks if _is_compact(clock.times)] or clocks
-    if len(compact) == 1:
-        return _place(compact[0], present, lines, options)
-    placed, errors = [], []
-    for clock in compact:
-        try:
-            placed.append(_place(clock, present, lines, options))
-        except ValueError as error:
-            errors.append(error)
-    if not placed:
-        raise errors[0]
+        clocks = [clock for clock in clocks if _is_compact(clock.times)] or clocks
+    placed = _those_that_work(partial(_place, clock, present, lines, options) for clock in clocks)
     placed = [one for one in placed if not one.absent] or placed
-    if any(_is_monthly(clock.times) for clock in compact) or not all(
-        map(placed[0].agrees_with, placed)
-    ):
-        choices = " or ".join(f"--date-order {clock.date_order}" for clock in compact)
+    # Months are uneven and so never placed, yet the first of each may be what the file means.
+    monthly = len(clocks) > 1 and any(_is_monthly(clock.times) for clock in clocks)
+    if monthly or not all(map(placed[0].agrees_with, placed[1:])):
+        choices = " or ".join(f"--date-order {clock.date_order}" for clock in clocks)
         raise ValueError(
-            f"The dates in {compact[0].names[0]!r} can be read in more than one order, with "
+            f"The dates in {clocks[0].names[0]!r} can be read in more than one order, with "
             f"different spacing; give {choices}."
         )
     if len(placed) > 1:
@@ -136,7 +131,23 @@ def _usual_step(times: Integers) -> int | None:
     return int(sizes[often.argmax()]) if sizes.size else None
 
 
+def _with_late_midnights(clock: Clock) -> Clock:
+    """Read 00:00 as 24:00 where it follows the late evening of its own date."""
+    steps = np.diff(clock.times)
+    if not steps.size or np.ptp(steps) < DAY // 2:
+        return clock
+    forwards = np.sign(steps).sum() >= 0
+    since_previous = np.insert(steps, 0, 0) if forwards else np.append(-steps, 0)
+    late = (
+        (clock.times % DAY == 0)
+        & (since_previous == (_usual_step(clock.times) or 0) - DAY)
+        & (since_previous < 0)
+    )
+    return replace(clock, times=clock.times + DAY * late, ending=True) if late.any() else clock
+
+
 def _place(clock: Clock, present: Mask, lines: Integers, options: ReadOptions) -> Timeline:
+    clock = _with_late_midnights(clock)
     order = f", {DATE_ORDERS[clock.date_order]}" if clock.date_order else ""
     ending = ", as the end of each slot" if clock.ending else ""
     notes = [f"Time is read from {listed(clock.names)}{order}{ending}."]
