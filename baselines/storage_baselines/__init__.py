@@ -1,0 +1,21 @@
+"""The yardstick: the paper's policies, the solver, and scores against them.
+
+The closed forms are in `storage_baselines.theory`.
+"""
+
+from storage_baselines.policies import MinGeneration, MinLossOfLoad, Optimal, TwoThreshold
+from storage_baselines.scoring.evaluation import Evaluation, evaluate
+from storage_baselines.scoring.regret import regret_map
+from storage_baselines.solution import Solution, solve
+
+__all__ = [
+    "Evaluation",
+    "MinGeneration",
+    "MinLossOfLoad",
+    "Optimal",
+    "Solution",
+    "TwoThreshold",
+    "evaluate",
+    "regret_map",
+    "solve",
+]

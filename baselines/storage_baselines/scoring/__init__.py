@@ -1,0 +1,1 @@
+"""How far an agent is from the reference, and where it loses."""

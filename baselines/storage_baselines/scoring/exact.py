@@ -1,0 +1,147 @@
+"""The long-run cost of a memoryless deterministic agent, from its Markov chain.
+
+A grid alone would blur what many agents do: return to the same few levels, and switch actions
+abruptly. So the levels that an agent dwells on, and those across which it jumps, become grid
+points, and its jumps in Δ become edges of cells.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from storage_baselines.scoring import paths
+from storage_baselines.scoring.controller import Controller
+from storage_baselines.solving import chain
+from storage_baselines.solving.grid import Cells, cell_edges, cells, law_of, storage_grid
+from storage_baselines.solving.refinement import Estimate, most_levels, refine
+from storage_baselines.solving.thresholds import threshold_cost
+from storage_env.checks import Floats
+from storage_env.rollout import Thresholds
+from storage_env.sources import Law
+
+_TOLERANCE = 5e-4
+_MOST_STATES = 24 * 200**2
+_FLOAT32_BLUR = 5e-7  # as a share of Smax
+_MOST_ANCHORS = 40
+
+
+class Visits(NamedTuple):
+    """States of one phase, the agent's move from each, and the share of all slots spent there."""
+
+    phase: int
+    storage: Floats
+    net: Floats
+    levels: Floats
+    share: Floats
+
+
+def exact_cost(controller: Controller) -> Estimate:
+    problem = controller.problem
+    if isinstance(controller.compiled, Thresholds):
+        return threshold_cost(problem, controller.compiled)
+
+    def means_on(grid: Floats) -> tuple[float, float]:
+        phases = [phase for phase, _, _ in _slots(controller, grid)]
+        return chain.long_run(chain.occupancy(problem, grid, phases), phases)
+
+    most = most_levels(problem, _MOST_STATES)
+    return refine(problem, means_on, _anchors(controller), _TOLERANCE, most)
+
+
+def exact_visits(controller: Controller) -> list[Visits]:
+    """Where the agent spends the long run."""
+    problem = controller.problem
+    grid = storage_grid(problem, 16 if law_of(problem).period == 1 else 8, _anchors(controller))
+    slots = list(_slots(controller, grid))
+    shares = chain.occupancy(problem, grid, [phase for phase, _, _ in slots])
+    return [
+        Visits(hour, states.storage, states.net, levels, shares[hour, states.row] * states.mass)
+        for hour, (_, states, levels) in enumerate(slots)
+    ]
+
+
+def _spread(law: Law, count: int, reach: float = 25.0) -> Floats:
+    """Values of Δ out to `reach` standard deviations, closest together about the mean."""
+    ends = np.clip((np.array([law.lowest, law.highest]) - law.mean) / (law.std or 1), -reach, reach)
+    return law.mean + law.std * np.sinh(np.linspace(*np.arcsinh(ends), count))
+
+
+def _slots(controller: Controller, grid: Floats) -> Iterator[tuple[chain.Phase, Cells, Floats]]:
+    problem, law = controller.problem, law_of(controller.problem)
+    spread = np.tile(_spread(law, grid.size), (grid.size, 1))
+    for phase in range(law.period):
+        extra = np.hstack([spread, _jumps_in_net(controller, grid, phase)])
+        states = cells(problem, grid, cell_edges(problem, grid, extra), phase)
+        levels = controller.level_map(states.storage, states.net, phase)
+        yield chain.build_phase(problem, grid, states, levels, phase, _FLOAT32_BLUR), states, levels
+
+
+def _jumps(
+    level_at: Callable[[Floats, Floats], Floats],
+    lines: Floats,
+    points: Floats,
+    capacity: float,
+    halvings: int,
+) -> tuple[np.ndarray, Floats]:
+    """The line and the place of each jump of `level_at(line, point)`, found by bisection."""
+    levels = level_at(lines[:, None], points)
+    widths, steps = np.diff(points), np.abs(np.diff(levels))
+    slopes = np.pad(steps / np.maximum(widths, 1e-300), ((0, 0), (1, 1)), constant_values=np.inf)
+    gentle = np.minimum(np.minimum(slopes[:, :-2], slopes[:, 2:]), 3.0)
+    row, column = np.nonzero(steps > 2 * gentle * widths + 1e-4 * capacity)
+    low, high = points[column], points[column + 1]
+    at_low, at_high = levels[row, column], levels[row, column + 1]
+    for _ in range(halvings if row.size else 0):
+        middle = (low + high) / 2
+        at_middle = level_at(lines[row], middle)
+        left = np.abs(at_middle - at_low) > np.abs(at_high - at_middle)
+        low, at_low = np.where(left, low, middle), np.where(left, at_low, at_middle)
+        high, at_high = np.where(left, middle, high), np.where(left, at_middle, at_high)
+    # A mere bend has shrunk with the interval, and a jump has not.
+    jumped = np.abs(at_high - at_low) > 0.05 * steps[row, column]
+    return row[jumped], ((low + high) / 2)[jumped]
+
+
+def _jumps_in_net(controller: Controller, grid: Floats, phase: int) -> Floats:
+    """For each level, the Δ at which the agent jumps, padded to one length."""
+    law = law_of(controller.problem)
+    probes = _spread(law, max(grid.size, 129), reach=12.0)
+    row, places = _jumps(
+        lambda s, net: controller.level_map(s, net, phase), grid, probes, grid[-1], 12
+    )
+    column = np.arange(row.size) - np.searchsorted(row, row)
+    padded = np.full((grid.size, column.max(initial=-1) + 1), law.lowest)
+    padded[row, column] = places
+    return padded
+
+
+def _commonest(levels: Floats, capacity: float, least: int) -> list[float]:
+    """The levels that occur at least `least` times, up to float32 rounding."""
+    levels = np.sort(levels)
+    groups = np.split(levels, np.flatnonzero(np.diff(levels) > 2 * _FLOAT32_BLUR * capacity) + 1)
+    common = sorted((group for group in groups if group.size >= least), key=len, reverse=True)
+    inner = [float(group[group.size // 2]) for group in common[:_MOST_ANCHORS]]
+    return [level for level in inner if _FLOAT32_BLUR < level / capacity < 1 - _FLOAT32_BLUR]
+
+
+def _anchors(controller: Controller) -> list[float]:
+    problem, law = controller.problem, law_of(controller.problem)
+    capacity = problem.system.storage_capacity
+    if capacity == 0:
+        return []
+    played = paths.play(controller, *paths.sample(problem, runs=64, slots=96, seed=0))
+    arrivals = played[:, 1:][np.abs(np.diff(played)) > _FLOAT32_BLUR * capacity]
+    dwelt_on = _commonest(arrivals, capacity, least=8)
+
+    nets, probes = _spread(law, 24, reach=2.5), np.linspace(0, capacity, 258)
+    places = [
+        _jumps(
+            lambda net, s, hour=hour: controller.level_map(s, net, hour), nets, probes, capacity, 16
+        )[1]  # type: ignore[misc]
+        for hour in range(0, law.period, 4)
+    ]
+    walls = _commonest(np.concatenate(places), capacity, least=2)
+    # A point on each side keeps interpolation from reaching across.
+    sides = [wall + side * 3 * _FLOAT32_BLUR * capacity for wall in walls for side in (-1, 1)]
+    return dwelt_on + sides

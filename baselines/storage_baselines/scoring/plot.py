@@ -1,0 +1,109 @@
+"""The picture of where an agent loses: two policies, the regret map and a sample episode."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from storage_baselines.figures import BLUE, ORANGE, RED, check_picture_path, save_figure
+from storage_baselines.policies import Optimal, TwoThreshold
+from storage_baselines.scoring import paths
+from storage_baselines.scoring.controller import Controller
+from storage_baselines.scoring.evaluation import prepare
+from storage_baselines.scoring.regret import plane, regret_of
+from storage_baselines.solving.reference import reference_kind
+from storage_baselines.solving.thresholds import best_thresholds
+from storage_env import kernels
+from storage_env.checks import Floats
+from storage_env.files import PathLike
+from storage_env.problem import Problem
+
+_EPISODE_SHOWN = 168
+_HOUR_SHOWN = 18  # the evening deficit, where the time of day matters most
+
+
+def yardstick(problem: Problem) -> tuple[str, Controller]:
+    """The policy to draw beside an agent's, and its name."""
+    problem = problem.changed(levels=None)
+    kind = reference_kind(problem)
+    if kind != "lower-bound":
+        return f"Optimal ({kind})", Controller(Optimal(problem), problem)
+    thresholds = best_thresholds(problem.changed(split="train"))
+    return "Best thresholds on train", Controller(TwoThreshold(problem, *thresholds), problem)
+
+
+def policy_map(controller: Controller, size: int = 96) -> Floats:
+    """The power C − D over the `plane`, with one row for each Δ."""
+    problem, encoding = controller.problem, controller.problem.encoding
+    storage, net = ((each[:-1] + each[1:]) / 2 for each in plane(problem, size, size))
+    storage = np.minimum(storage, problem.system.storage_capacity)
+    slot = round((_HOUR_SHOWN - encoding.first_hour) % 24 / encoding.slot_hours)
+    moves = controller.level_map(storage, net[:, None], slot) - storage
+    return kernels.powers_for(problem.system, moves.ravel()).reshape(moves.shape)
+
+
+def map_caption(problem: Problem) -> str:
+    """What a policy map holds fixed."""
+    clock = f" at {_HOUR_SHOWN}:00" * problem.encoding.clock
+    return clock + ", earlier Δ = 0" * bool(problem.encoding.history)
+
+
+def draw_policy(axes: Axes, problem: Problem, power: Floats, title: str) -> Any:
+    storage, net = plane(problem, 1, 1)
+    limit = min(3 * problem.encoding.scale, problem.system.storage_capacity or 1)
+    axes.set(xlabel="Stored power S (MW)", ylabel="Net generation Δ (MW)")
+    axes.set_title(title, parse_math=False)
+    axes.locator_params(nbins=5)
+    extent = (storage[0], storage[1], net[0], net[1])
+    return axes.imshow(
+        power, "RdBu", vmin=-limit, vmax=limit, origin="lower", aspect="auto", extent=extent
+    )
+
+
+def plot_score(
+    agent: Any,
+    task: Any,
+    path: PathLike,
+    *,
+    method: str | None = None,
+    seed: int = 0,
+    **overrides: Any,
+) -> None:
+    """Draw the agent beside the reference, and save the picture at `path`."""
+    check_picture_path(path)
+    controller = prepare(agent, task, seed, overrides)
+    problem = controller.problem
+    regret = regret_of(controller, method, seed)
+    name, best = yardstick(problem)
+
+    figure = Figure(figsize=(13, 8), layout="constrained")
+    axes = figure.subplot_mosaic(
+        [["agent", "best", "regret"], ["storage"] * 3, ["net"] * 3], height_ratios=[3, 1.4, 1]
+    )
+    figure.suptitle(problem.task + map_caption(problem).replace(" at", ", policies at"))
+    for key, title, each in (("agent", "Agent", controller), ("best", name, best)):
+        image = draw_policy(axes[key], problem, policy_map(each), title)
+    figure.colorbar(image, ax=axes["best"], label="Charge (+) or discharge (−), MW")
+
+    top = max(regret.regret.max(), 1e-6 * problem.system.generation_weight, 1e-300)
+    mesh = axes["regret"].pcolormesh(*regret[:2], regret.regret.T, cmap="Reds", vmin=0, vmax=top)
+    axes["regret"].set(
+        title=f"Regret: {regret.regret.sum():.4g} a slot", xlabel="Stored power S (MW)"
+    )
+    axes["regret"].locator_params(nbins=5)
+    figure.colorbar(mesh, ax=axes["regret"], label="Excess cost per slot")
+
+    starts, nets = paths.sample(problem, 1, _EPISODE_SHOWN, seed)
+    nets = nets[:, :_EPISODE_SHOWN]
+    for label, each, colour in ((name, best, ORANGE), ("Agent", controller, BLUE)):
+        levels = paths.play(each, starts, nets)
+        lost = np.flatnonzero(paths.outcomes(problem.system, levels, nets)[1]) + 1
+        axes["storage"].plot(levels[0], color=colour, label=label)
+        axes["storage"].plot(lost, levels[0, lost], "X", color=colour, markeredgecolor=RED)
+    axes["storage"].set(title="A sample episode (× is a loss of load)", ylabel="S (MW)")
+    axes["storage"].legend(loc="upper right", ncols=2)
+    axes["storage"].margins(x=0, y=0.25)
+    axes["net"].stairs(nets[0], fill=True, color="0.55")
+    axes["net"].set(xlabel="Slot", ylabel="Δ (MW)", xlim=(0, nets.size))
+    save_figure(figure, path)

@@ -1,0 +1,85 @@
+"""Halving the grid until the cost settles, and the error that is then claimed.
+
+With d₁ the last change in cost and d₂ the one before, an error of order h² has d₂/d₁ near 4. Then
+the cost is extrapolated (Richardson) and its error given as max(|d₁|, |d₂|/4), three times that of
+the finest grid alone. Otherwise the finest cost stands, with an error of max(2|d₁|, |d₂|).
+"""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from storage_baselines.solving.grid import law_of, storage_grid
+from storage_env import checks, physics
+from storage_env.checks import Floats
+from storage_env.problem import Problem
+
+TOLERANCE = 2e-4
+MOST_STATES = 24 * 600**2
+"""The most phases × levels², which keeps a solve under about 1 GB."""
+_MOST_LEVELS = 2100
+
+
+class Estimate(NamedTuple):
+    """Long-run means per slot, with the absolute error of the cost."""
+
+    cost: float
+    error: float
+    converged: bool
+    generation: float
+    loss_of_load_probability: float
+
+
+def most_levels(problem: Problem, states: int = MOST_STATES) -> int:
+    return min(int((states / law_of(problem).period) ** 0.5), _MOST_LEVELS)
+
+
+def checked_max_levels(problem: Problem, max_levels: int | None) -> int:
+    most = most_levels(problem)
+    if max_levels is not None and checks.integer("max_levels", max_levels, 65) > most:
+        raise ValueError(
+            f"A grid of {max_levels:,} levels would not fit in the solver's 1 GB of memory; "
+            f"use max_levels of at most {most}, which extrapolation makes ample."
+        )
+    return int(max_levels or most)
+
+
+def refine(
+    problem: Problem,
+    means_on: Callable[[Floats], tuple[float, float]],
+    anchors: Iterable[float],
+    tolerance: float,
+    max_levels: int,
+) -> Estimate:
+    """Call `means_on` (generation and loss on a grid) on at least three ever finer grids."""
+    anchors = list(anchors)
+    means = [means_on(storage_grid(problem, splits, anchors)) for splits in (1, 2)]
+    grid = storage_grid(problem, 4, anchors)
+    while True:
+        means.append(means_on(grid))
+        estimate = _estimate(problem, np.array(means[-3:]), tolerance)
+        grid = storage_grid(problem, 2 ** len(means), anchors)
+        if estimate.converged or grid.size > max_levels or len(means) > 12:
+            return estimate
+
+
+def _is_second_order(values: Floats) -> bool:
+    earlier, last = np.diff(values)
+    return bool(last != 0 and 3 < earlier / last < 5.5)
+
+
+def _estimate(problem: Problem, means: Floats, tolerance: float) -> Estimate:
+    weights = np.array([problem.system.generation_weight, problem.system.loss_weight])
+    costs = means @ weights
+    regular = _is_second_order(costs)
+    earlier, last = np.abs(np.diff(costs))
+    error = max(last, earlier / 4) if regular else max(2 * last, earlier)
+    # A mean with no weight leaves no trace in the cost, so it is judged by itself.
+    extrapolate = np.where(weights > 0, regular, [_is_second_order(each) for each in means.T])
+    generation, loss = np.maximum(means[2] + extrapolate * (means[2] - means[1]) / 3, 0).tolist()
+    cost = physics.cost(problem.system, generation, loss)
+    converged = bool(error <= tolerance * cost)
+    return Estimate(
+        cost, float(error + law_of(problem).precision * cost), converged, generation, loss
+    )

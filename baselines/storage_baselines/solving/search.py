@@ -1,0 +1,154 @@
+"""The least long-run cost over all policies, by policy iteration.
+
+With V the relative value of storage before Δ is seen, and g the cost per slot,
+
+    g + V(S) = ρ₂·P(loss at S) + E[ min over feasible S' of ρ₁·G(S, Δ, S') + V(S') ]
+
+and V depends on the hour too under a daily cycle. Nothing is assumed of V's shape. For any V, the
+least and greatest entries of TV − V enclose both the optimal cost on the grid and the cost of the
+greedy policy (Odoni's bounds). Iteration stops when they meet, and what is left joins the error.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from storage_baselines.solving import chain
+from storage_baselines.solving.chain import Phase, locate
+from storage_baselines.solving.grid import cell_edges, cells, law_of
+from storage_baselines.solving.refinement import Estimate, refine
+from storage_env import physics
+from storage_env.checks import Floats
+from storage_env.compiled import compiled
+from storage_env.physics import System
+from storage_env.problem import Problem
+
+_MOST_ITERATIONS = 60
+_DISCOUNT = 1 - 1e-12  # keeps a policy with several closed classes solvable
+
+
+class ValueFunction(NamedTuple):
+    """V at each phase and level, less its value at full storage in the first phase."""
+
+    grid: Floats
+    values: Floats
+
+    def after(self, slot: int) -> Floats:
+        """V at the start of the slot that follows `slot`."""
+        return self.values[(slot + 1) % len(self.values)]
+
+
+def search(problem: Problem, tolerance: float, max_levels: int) -> tuple[Estimate, ValueFunction]:
+    value = ValueFunction(np.zeros(1), np.zeros((1, 1)))
+    gap = 0.0
+
+    def means_on(grid: Floats) -> tuple[float, float]:
+        nonlocal value, gap
+        start = np.interp(grid, value.grid, value.values[0])
+        phases, value, gap = _iterate(problem, grid, start, tolerance / 100)
+        return chain.long_run(chain.occupancy(problem, grid, phases), phases)
+
+    estimate = refine(problem, means_on, (), tolerance, max_levels)
+    converged = estimate.converged and gap <= max(tolerance * estimate.cost, _noise(value.values))
+    return estimate._replace(error=estimate.error + gap, converged=converged), value
+
+
+def _noise(values: Floats) -> float:
+    return 1e-11 * float(np.abs(values).max())
+
+
+def _iterate(
+    problem: Problem, grid: Floats, start: Floats, tolerance: float
+) -> tuple[list[Phase], ValueFunction, float]:
+    """The greedy policy's chain, its value function, and the distance between Odoni's bounds."""
+    system, period = problem.system, law_of(problem).period
+    edges = cell_edges(problem, grid)
+    states = [cells(problem, grid, edges, phase) for phase in range(period)]
+    for _ in range(_MOST_ITERATIONS):
+        phases: list[Phase] = []
+        values, cycle_cost = [start], np.zeros(grid.size)
+        for hour in reversed(range(period)):
+            levels = best_levels(system, grid, values[0], states[hour].storage, states[hour].net)
+            phase = chain.build_phase(problem, grid, states[hour], levels, hour)
+            cost = physics.cost(system, phase.generation, phase.loss)
+            phases.insert(0, phase)
+            values.insert(0, cost + phase.transitions @ values[0])
+            cycle_cost = cost + phase.transitions @ cycle_cost
+        gains = (values[0] - start) / period
+        gap = float(np.ptp(gains))
+        if gap <= max(tolerance * gains.max(), _noise(start) / 10):
+            break
+        start = _relative_value(chain.cycle(phases), cycle_cost)
+    relative = np.array(values[:-1]) - gains.mean() * np.arange(period, 0, -1)[:, None]
+    return phases, ValueFunction(grid, relative - relative[0, -1]), gap
+
+
+def _relative_value(transitions: Floats, cost: Floats) -> Floats:
+    """Solve g + V = cost + P·V with V = 0 at full storage, whose column then holds g."""
+    matrix = np.eye(cost.size) - _DISCOUNT * transitions
+    matrix[:, -1] = 1.0
+    return np.append(np.linalg.solve(matrix, cost)[:-1], 0.0)
+
+
+@compiled
+def _argmin_table(values: Floats) -> np.ndarray:
+    """table[k, i] is the index of the least of the 2**k values from i."""
+    table = np.zeros((int(math.log2(values.size)) + 1, values.size), np.int64)
+    for i in range(values.size):
+        table[0, i] = i
+    for k in range(1, len(table)):
+        for i in range(values.size - 2**k + 1):
+            left, right = table[k - 1, i], table[k - 1, i + 2 ** (k - 1)]
+            table[k, i] = left if values[left] <= values[right] else right
+    return table
+
+
+@compiled
+def best_levels(
+    system: System, grid: Floats, value: Floats, storage: Floats, net: Floats
+) -> Floats:
+    """For each state, the feasible S' with the least ρ₁·G + V(S').
+
+    G is linear in S' on three stretches: up to `natural` it is constant, from there up to S it
+    replaces discharge, and from there up to `highest` it charges. V is linear between grid points.
+    So the least is at an end of a stretch, or at the best grid point within one, and a table
+    gives that point in constant time.
+    """
+    weight = system.generation_weight
+    tables = (
+        _argmin_table(value),
+        _argmin_table(value - weight * physics.power_for(system, -1.0) * grid),
+        _argmin_table(value + weight * physics.power_for(system, 1.0) * grid),
+    )
+    doublings = np.zeros(grid.size + 1, np.int64)
+    for count in range(2, grid.size + 1):
+        doublings[count] = doublings[count // 2] + 1
+    points, ends = np.zeros(4, np.int64), np.zeros(4)
+    best = np.empty(storage.size)
+    for i in range(storage.size):
+        now, surplus = storage[i], net[i]
+        ends[0] = physics.level(system, now, -math.inf)
+        ends[1] = physics.level(system, now, surplus)
+        ends[3] = physics.level(system, now, surplus + system.generation_capacity)
+        ends[2] = physics.clip(now, ends[1], ends[3])
+        least = math.inf
+        # `natural` goes first and keeps ties, so that nothing is wasted for no gain.
+        for end in (1, 2, 3, 0):
+            below = points[end] = locate(grid, ends[end], points[end])
+            total = value[below] + weight * physics.settle(system, now, surplus, ends[end])[0]
+            if below < grid.size - 1:
+                slope = (value[below + 1] - value[below]) / (grid[below + 1] - grid[below])
+                total += slope * (ends[end] - grid[below])
+            if total + 1e-13 * abs(total) < least:
+                least, best[i] = total, ends[end]
+        for stretch in range(3):
+            first, last = points[stretch] + 1, points[stretch + 1]
+            if first > last:
+                continue
+            k = doublings[last - first + 1]
+            for point in (tables[stretch][k, first], tables[stretch][k, last + 1 - (1 << k)]):
+                total = value[point] + weight * physics.settle(system, now, surplus, grid[point])[0]
+                if total + 1e-13 * abs(total) < least:
+                    least, best[i] = total, grid[point]
+    return best

@@ -1,0 +1,105 @@
+"""The true cost of a pair of thresholds, and the best fixed pair."""
+
+from collections.abc import Callable
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from storage_baselines.solving import chain
+from storage_baselines.solving.grid import cell_edges, cells, law_of, storage_grid
+from storage_baselines.solving.refinement import TOLERANCE, Estimate, most_levels, refine
+from storage_env import kernels, physics
+from storage_env.checks import Floats
+from storage_env.problem import Problem
+from storage_env.rollout import Thresholds, rollout
+
+
+def proven_thresholds(problem: Problem) -> Thresholds | None:
+    """The policy of Theorem 3 or 4, if one of them covers this problem."""
+    system, source = problem.system, problem.source
+    bounded = problem.law is None or problem.law.bounded
+    never_lost = system.generation_capacity >= (-source.lowest if bounded else np.inf)
+    if system.loss_weight == 0 or (never_lost and system.generation_weight > 0):
+        return Thresholds(0.0, 0.0)
+    if system.generation_weight == 0:
+        return Thresholds(system.storage_capacity, system.storage_capacity)
+    return None
+
+
+def threshold_chain(problem: Problem, thresholds: Thresholds, grid: Floats) -> list[chain.Phase]:
+    edges = cell_edges(problem, grid)
+    phases = []
+    for phase in range(law_of(problem).period):
+        states = cells(problem, grid, edges, phase)
+        levels = kernels.threshold_levels(problem.system, states.storage, states.net, *thresholds)
+        phases.append(chain.build_phase(problem, grid, states, levels, phase))
+    return phases
+
+
+def _means(problem: Problem, thresholds: Thresholds, grid: Floats) -> tuple[float, float]:
+    phases = threshold_chain(problem, thresholds, grid)
+    return chain.long_run(chain.occupancy(problem, grid, phases), phases)
+
+
+def threshold_cost(
+    problem: Problem,
+    thresholds: Thresholds,
+    tolerance: float = TOLERANCE,
+    max_levels: int | None = None,
+) -> Estimate:
+    """The long-run means of a two-threshold policy under a known law."""
+    thresholds = thresholds.checked(problem.system)
+    return refine(
+        problem,
+        lambda grid: _means(problem, thresholds, grid),
+        thresholds,
+        tolerance,
+        max_levels or most_levels(problem),
+    )
+
+
+def quick_means(problem: Problem, thresholds: Thresholds) -> tuple[float, float]:
+    """Generation and loss from two coarse grids: for searches, with no error estimate."""
+    coarse, fine = (
+        np.array(_means(problem, thresholds, storage_grid(problem, splits, thresholds)))
+        for splits in (2, 4)
+    )
+    generation, loss = np.maximum(fine + (fine - coarse) / 3, 0).tolist()
+    return generation, loss
+
+
+def best_thresholds(problem: Problem) -> Thresholds:
+    """The pair with the least cost: in the long run under a law, or along the problem's series."""
+    if proven := proven_thresholds(problem):
+        return proven
+    system = problem.system
+    if problem.law:
+        return minimise(
+            lambda pair: physics.cost(system, *quick_means(problem, pair)), problem, scan=6
+        )
+    return minimise(lambda pair: rollout(problem, pair).cost, problem, scan=41)
+
+
+def minimise(cost: Callable[[Thresholds], float], problem: Problem, scan: int) -> Thresholds:
+    """Scan `scan` levels for each threshold, and polish the best pair by Nelder–Mead."""
+    from scipy.optimize import minimize
+
+    capacity = problem.system.storage_capacity
+    if capacity == 0:
+        return Thresholds(0.0, 0.0)
+
+    def pair(shares: Floats) -> Thresholds:
+        return Thresholds(*(capacity * np.sort(np.clip(shares, 0, 1))).tolist())
+
+    def objective(shares: Floats) -> float:
+        return cost(pair(shares))
+
+    candidates = np.array(list(combinations_with_replacement(np.linspace(0, 1, scan), 2)))
+    start = min(candidates, key=objective)
+    steps = np.diag(np.where(start > 0.5, -0.5, 0.5) / (scan - 1))
+    options = {
+        "initial_simplex": [start, *(start + steps)],
+        "xatol": 3e-4 * min(1, 10 * problem.encoding.scale / capacity),
+        "fatol": np.inf,
+    }
+    return pair(minimize(objective, start, method="Nelder-Mead", options=options).x)
