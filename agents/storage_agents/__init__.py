@@ -1,0 +1,29 @@
+"""The learners: training, portable policies and the benchmark.
+
+Each name loads on first use, so that nothing imports torch until it needs it.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from storage_agents.loading import load_agent
+    from storage_agents.portable.file import load_policy, save_policy
+    from storage_agents.training.run import train
+    from storage_agents.training.vec_env import StorageVecEnv
+
+__all__ = ["StorageVecEnv", "load_agent", "load_policy", "save_policy", "train"]
+
+_HOMES = {
+    "StorageVecEnv": "training.vec_env",
+    "load_agent": "loading",
+    "load_policy": "portable.file",
+    "save_policy": "portable.file",
+    "train": "training.run",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -80,7 +80,8 @@ class Solution:
     @property
     def threshold_gap(self) -> float | None:
         """What fixed thresholds lose: threshold_cost / cost − 1."""
-        return self.threshold_cost / self.cost - 1 if self.cost else None
+        # Where thresholds are optimal, numerical error alone could make this negative.
+        return max(self.threshold_cost / self.cost - 1, 0.0) if self.cost else None
 
     @property
     def replayed_cost(self) -> float | None:

@@ -85,7 +85,8 @@ class Controller:
         self._state: Any = None
         self._call = self._caller(agent)
         self.rule: Baseline | None = None
-        self.compiled: Thresholds | Table | None = agent if type(agent) is Table else None
+        table = getattr(agent, "function", agent)  # a policy file wraps its table
+        self.compiled: Thresholds | Table | None = table if type(table) is Table else None
         if (
             isinstance(agent, Baseline)
             and getattr(agent.predict, "__func__", None) is Baseline.predict

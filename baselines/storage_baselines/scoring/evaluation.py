@@ -10,9 +10,9 @@ from scipy.special import stdtrit
 from storage_baselines.policies import baseline
 from storage_baselines.scoring import sampled
 from storage_baselines.scoring.controller import Controller
-from storage_baselines.scoring.exact import exact_cost
+from storage_baselines.scoring.exact import exact_cost, rough_means
 from storage_baselines.solving import reference
-from storage_env import checks
+from storage_env import checks, physics
 from storage_env.checks import Floats
 from storage_env.problem import Problem, problem_of
 
@@ -83,6 +83,16 @@ def evaluate(
         return _from_runs(controller.problem, sampled.replay(controller, seed), chosen)
     means = sampled.simulate(controller, sampled.schedule(controller, slots), seed)
     return _from_runs(controller.problem, means, "simulated")
+
+
+def rough_evaluation(agent: Any, problem: Problem) -> Evaluation:
+    """A quick score on the test split, good to about two digits, for learning curves."""
+    controller = prepare(agent, problem, 0, {"split": "test"})
+    if choose_method(controller, None) != "exact":
+        return evaluate(agent, controller.problem, slots=2**16)
+    means = rough_means(controller)
+    costs = reference.optimal_cost(problem).cost, reference.no_storage_cost(problem)
+    return _evaluation(problem, "exact", *means, physics.cost(problem.system, *means), *costs)
 
 
 def scored_problem(task: Any, overrides: dict[str, Any]) -> Problem:

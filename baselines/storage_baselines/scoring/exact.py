@@ -6,6 +6,7 @@ points, and its jumps in Δ become edges of cells.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -40,13 +41,18 @@ def exact_cost(controller: Controller) -> Estimate:
     problem = controller.problem
     if isinstance(controller.compiled, Thresholds):
         return threshold_cost(problem, controller.compiled)
-
-    def means_on(grid: Floats) -> tuple[float, float]:
-        phases = [phase for phase, _, _ in _slots(controller, grid)]
-        return chain.long_run(chain.occupancy(problem, grid, phases), phases)
-
     most = most_levels(problem, _MOST_STATES)
-    return refine(problem, means_on, _anchors(controller), _TOLERANCE, most)
+    return refine(problem, partial(_means, controller), _anchors(controller), _TOLERANCE, most)
+
+
+def rough_means(controller: Controller) -> tuple[float, float]:
+    """Generation and loss on one coarse grid, with no error estimate."""
+    return _means(controller, storage_grid(controller.problem, 3))
+
+
+def _means(controller: Controller, grid: Floats) -> tuple[float, float]:
+    phases = [phase for phase, _, _ in _slots(controller, grid)]
+    return chain.long_run(chain.occupancy(controller.problem, grid, phases), phases)
 
 
 def exact_visits(controller: Controller) -> list[Visits]:

@@ -1,0 +1,1 @@
+"""The `storage-env` command, one module for each verb."""

@@ -1,0 +1,63 @@
+"""The entry point, which turns a user's mistake into one sentence and exit status 2."""
+
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import util
+from typing import Annotated
+
+import typer
+
+from storage_env import __version__
+
+VERBS = (
+    "tasks",
+    "train",
+    "score",
+    "solve",
+    "inspect",
+    "benchmark",
+    "size",
+    "reproduce",
+    "course",
+    "grade",
+)
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for _verb in VERBS:
+    if util.find_spec(f"storage_agents.cli.{_verb}"):
+        app.command()(getattr(importlib.import_module(f"storage_agents.cli.{_verb}"), _verb))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Train agents on a power system with storage, and score them against the optimum."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # not every code page has Δ
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: print(
+            f"Warning: {message}", file=sys.stderr
+        )
+        try:
+            app(arguments, prog_name="storage-env")
+        except ValueError as error:
+            if os.environ.get("STORAGE_ENV_TRACEBACK"):
+                raise
+            print(error, file=sys.stderr)
+            sys.exit(2)

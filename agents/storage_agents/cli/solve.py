@@ -1,0 +1,50 @@
+"""`storage-env solve`."""
+
+from typing import Annotated
+
+import typer
+
+from storage_agents.cli.common import (
+    JsonFlag,
+    TaskOptions,
+    option_groups,
+    print_json,
+    print_table,
+    say,
+)
+
+
+@option_groups
+def solve(
+    options: TaskOptions,
+    tolerance: Annotated[
+        float | None, typer.Option(help="The relative error to reach; 2e-4 by default.")
+    ] = None,
+    max_levels: Annotated[
+        int | None, typer.Option(help="The finest grid of storage levels.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Find the least long-run cost, and the best fixed thresholds."""
+    from storage_baselines import solution
+
+    tolerance = solution.TOLERANCE if tolerance is None else tolerance
+    found = solution.solve(options.problem(), tolerance=tolerance, max_levels=max_levels)
+    if as_json:
+        print_json(found.as_dict())
+        return
+    status = found.kind if found.converged else f"{found.kind}, not converged"
+    pair = f"charge to {found.charge_threshold:.4g} MW, discharge to {found.discharge_threshold:.4g} MW"
+    lost = "" if found.threshold_gap is None else f" ({found.threshold_gap:.2%} above the least)"
+    rows = [
+        ("Task", found.task),
+        ("Least cost per slot", f"{found.cost:.7g} ± {found.error:.1g} ({status})"),
+        ("No storage", f"{found.no_storage_cost:.7g}"),
+        ("Best fixed thresholds", pair),
+        ("Their cost", f"{found.threshold_cost:.7g}{lost}"),
+    ]
+    if found.resampled:
+        rows.append(("Their cost on the test split", f"{found.replayed_cost:.7g}"))
+    print_table(None, rows)
+    if found.resampled:
+        say("A series has no law: all but the last row are for IID draws from its train split.")

@@ -1,0 +1,123 @@
+"""An agent from its name or its file."""
+
+import json
+import pickle
+import sys
+import types
+import warnings
+import zipfile
+from collections.abc import Callable
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from storage_agents.extras import require
+from storage_agents.portable.file import Policy, load_policy
+from storage_agents.portable.network import from_model
+from storage_baselines.policies import NAMES, baseline, is_baseline
+from storage_env.files import PathLike
+from storage_env.problem import problem_of
+from storage_env.tasks import task_name
+
+_ALGORITHM_OF_POLICY = {"sac": "SAC", "dqn": "DQN", "td3": "TD3", "common": "PPO"}
+
+
+def load_agent(agent: PathLike, task: Any = None) -> Any:
+    """Load a training folder, an `.npz`, a `.zip`, `file.py:function`, `pretrained` or a baseline.
+
+    A `.zip` or a `.py` runs its author's code. Baselines and `pretrained` need the `task`.
+    """
+    name, path = str(agent), Path(agent)
+    if name == "pretrained" or is_baseline(name):
+        if task is None:
+            raise ValueError(f"{name} needs a task, such as --task Generation-v0.")
+        return _pretrained(task) if name == "pretrained" else baseline(name, task)
+    if is_function(name):
+        return load_function(name)
+    if path.is_dir():
+        if not (path / "policy.npz").exists():
+            raise ValueError(f"{path} is no training folder: it has no policy.npz.")
+        return load_policy(path / "policy.npz")
+    if path.suffix.lower() == ".npz":
+        return load_policy(path)
+    if path.suffix.lower() == ".zip":
+        return _load_model(path)
+    raise ValueError(
+        f"Unknown agent {name!r}; give a training folder, an .npz, a .zip, file.py:function, "
+        f"or one of pretrained, {', '.join(NAMES)}."
+    )
+
+
+def _pretrained(task: Any) -> Policy:
+    name = task_name(task) if isinstance(task, str) else problem_of(task).task
+    name = "Generation-v0" if name == "SingleBus-v0" else name  # the same system
+    with resources.as_file(resources.files(__package__) / "pretrained" / f"{name}.npz") as path:
+        return load_policy(path)
+
+
+def is_function(name: str) -> bool:
+    return name.endswith(".py") or name.rpartition(":")[0].endswith(".py")
+
+
+def read_source(name: str) -> bytes:
+    """The contents of the file in `file.py:function`."""
+    if name.endswith(".py"):
+        raise ValueError(f"Name the function too, as in {name}:policy.")
+    file = name.rpartition(":")[0]
+    try:
+        return Path(file).read_bytes()
+    except OSError as error:
+        raise ValueError(f"Cannot read {file}: {error.strerror}.") from error
+
+
+def load_function(name: str, source: bytes | None = None) -> Callable[..., Any]:
+    """Run the file in `file.py:function`, or `source` in its place, and return the function."""
+    source = read_source(name) if source is None else source
+    file, _, function = name.rpartition(":")
+    path = Path(file).resolve()
+    module = types.ModuleType(f"_storage_env_user_{path.stem}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))  # so that it can import its neighbours
+    try:
+        exec(compile(source, path, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        raise ValueError(f"{file} failed as it loaded: {type(error).__name__}: {error}") from error
+    if not hasattr(module, function):
+        defined = [
+            key
+            for key, value in vars(module).items()
+            if getattr(value, "__module__", None) == module.__name__
+        ]
+        raise ValueError(
+            f"{file} has no {function!r}; it defines {', '.join(defined) or 'nothing'}."
+        )
+    return getattr(module, function)
+
+
+def _load_model(path: Path) -> Any:
+    if not path.exists():
+        raise ValueError(f"There is no model {path}.")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            home = json.loads(archive.read("data"))["policy_class"]["__module__"]
+        algorithm = _ALGORITHM_OF_POLICY[home.removeprefix("stable_baselines3.").split(".")[0]]
+    except (OSError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
+        raise ValueError(
+            f"{path} is not a model of Stable-Baselines3's own algorithms; "
+            "load any other in a file.py:function."
+        ) from error
+    require("stable_baselines3", "train", "Loading a .zip")
+    import stable_baselines3
+
+    model = getattr(stable_baselines3, algorithm).load(
+        path, device="cpu", custom_objects={"buffer_size": 1}
+    )
+    # A model trained under VecNormalize is useless without it; RL Zoo keeps it a folder down.
+    for folder in (path.parent, path.with_suffix("")):
+        for statistics in folder.glob("vec*normalize.pkl"):
+            if not hasattr(model, "trained_for"):
+                warnings.warn(f"Normalising observations with {statistics}.", stacklevel=3)
+                return from_model(model, pickle.loads(statistics.read_bytes()))
+    return model

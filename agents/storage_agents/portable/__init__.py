@@ -1,0 +1,1 @@
+"""Policies as plain arrays, which run on NumPy alone."""

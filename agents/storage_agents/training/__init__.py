@@ -1,0 +1,1 @@
+"""Learning an agent on a task, and saving it."""
