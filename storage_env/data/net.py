@@ -73,7 +73,7 @@ class SeriesOptions:
         ):
             if wrong:
                 raise ValueError(message)
-        for name in ("renewable_share", "resample_minutes", "lead_minutes"):
+        for name in ("renewable_share", "lead_minutes"):
             if getattr(self, name) is not None:
                 checks.number(name, getattr(self, name), 0, above=True)
         if self.test_fraction is not None:
@@ -98,6 +98,19 @@ def scale_to_share(renewable: Floats, load: Floats, share: float, test_start: in
     return float(share * means[1] / means[0])
 
 
+def readings_per_slot(reading: Reading, resample_minutes: float | None) -> int:
+    """Return how many readings are averaged into one slot."""
+    if reading.slot_hours is None:
+        raise ValueError("The file does not give the length of a slot; give --slot-minutes.")
+    if resample_minutes is None:
+        return 1
+    minutes = checks.number("resample_minutes", resample_minutes, 0, above=True)
+    size = slots_in("resample_minutes", minutes / 60, reading.slot_hours)
+    if reading.values.size < size:
+        raise ValueError(f"The series is shorter than one slot of {minutes:g} minutes.")
+    return size
+
+
 def net_generation(
     path: PathLike,
     options: SeriesOptions,
@@ -114,14 +127,9 @@ def net_generation(
     if not any(groups.values()):
         groups["column"] = (readings[0].column,)
     first, notes = readings[0], list(readings[0].notes)
-    if first.slot_hours is None:
-        raise ValueError("The file does not give the length of a slot; give --slot-minutes.")
-    slot_hours = (
-        first.slot_hours if options.resample_minutes is None else options.resample_minutes / 60
-    )
-    size = slots_in("resample_minutes", slot_hours, first.slot_hours)
-    if first.values.size < size:
-        raise ValueError(f"The series is shorter than one slot of {slot_hours * 60:g} minutes.")
+    size = readings_per_slot(first, options.resample_minutes)
+    assert first.slot_hours is not None
+    slot_hours = size * first.slot_hours
     if size > 1:
         notes.append(
             f"Averaged each {size} readings into a slot, with {first.values.size % size} left over."

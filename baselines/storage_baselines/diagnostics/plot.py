@@ -1,25 +1,23 @@
 """The checks on a series as one figure."""
 
-from pathlib import Path
-
 import numpy as np
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from scipy import stats
 
 from storage_baselines.diagnostics.assumptions import ROUND_TRIP_EFFICIENCY, Diagnosis
-from storage_env.files import PathLike, atomic_path
+from storage_baselines.figures import BLUE, ORANGE, save_figure
+from storage_env.files import PathLike
 
 _SLOTS_SHOWN = 300
 
 
 def draw(diagnosis: Diagnosis, path: PathLike, title: str = "") -> None:
     """Save the prediction, the Laplace fit, the autocorrelation and the costs to an image file."""
-    if Path(path).suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
-        raise ValueError(f"The plot's name must end in .png, .svg or .pdf, not {str(path)!r}.")
     figure = Figure(figsize=(11, 7.5), layout="constrained")
     figure.suptitle(title, parse_math=False)
     (prediction, fit), (memory, costs) = figure.subplots(2, 2)
+    for axes in figure.axes:
+        axes.set_prop_cycle(color=[BLUE, ORANGE])
     errors = diagnosis.errors
 
     slots = np.arange(errors.size)[-_SLOTS_SHOWN:]
@@ -34,7 +32,7 @@ def draw(diagnosis: Diagnosis, path: PathLike, title: str = "") -> None:
     fit.plot(
         points,
         law.pdf(points),
-        color="C1",
+        color=ORANGE,
         label=f"Laplace, scale {diagnosis.laplace_scale:.4g} MW",
     )
     fit.set(
@@ -61,5 +59,4 @@ def draw(diagnosis: Diagnosis, path: PathLike, title: str = "") -> None:
     )
     for axes in figure.axes:
         axes.legend()
-    with atomic_path(path) as scratch:
-        figure.savefig(scratch, dpi=120)
+    save_figure(figure, path)

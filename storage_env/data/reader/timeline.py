@@ -225,8 +225,8 @@ def _without_daylight_saving(
     if (moved := np.flatnonzero(np.diff(times - best))).size:
         days = ", ".join(label(clock, time)[:10] for time in times[moved[:4]])
         notes.append(
-            f"The clock changes for daylight saving on {days}{' and later' * (moved.size > 4)}, as "
-            f"in {found}; if it does not, give --timezone UTC."
+            f"The clock changes for daylight saving on {days}{' and later' * (moved.size > 4)}, by "
+            f"the rule of {found}; if it does not, give --timezone UTC."
         )
     return best
 

@@ -1,0 +1,107 @@
+"""`storage-env inspect`: what the reader makes of a file, and the paper's checks on it."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from storage_agents.cli.common import JsonFlag, figure, option_groups, print_json, print_table, say
+from storage_agents.cli.data_options import FileOptions
+
+
+@option_groups
+def inspect(
+    file: Annotated[Path, typer.Argument(help="A CSV, text or .xlsx file.")],
+    options: FileOptions,
+    column: Annotated[str | None, typer.Option(metavar="NAME", help="The column to read.")] = None,
+    resample_minutes: Annotated[
+        float | None, typer.Option(metavar="MINUTES", help="Run the checks on longer slots.")
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the checks.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Say how a file is read, and check its series against the paper's assumptions."""
+    from storage_baselines.diagnostics import diagnose
+    from storage_env.data import read
+    from storage_env.data.net import readings_per_slot
+    from storage_env.data.timescales import block_means
+
+    reading = read(file, column, **options.given())
+    size = 1 if resample_minutes is None else readings_per_slot(reading, resample_minutes)
+    try:
+        diagnosis, obstacle = diagnose(block_means(reading.megawatts, size)), None
+    except ValueError as error:
+        if plot:
+            raise
+        diagnosis, obstacle = None, str(error)
+    if plot and diagnosis:
+        from storage_baselines.diagnostics.plot import draw
+
+        draw(diagnosis, plot, f"{file.name}: {reading.column}")
+
+    starts = reading.starts
+    first, last = (None, None) if starts is None else starts[[0, -1]].astype("M8[s]").astype(str)
+    report = {
+        "column": reading.column,
+        "count": reading.count,
+        "total": reading.total,
+        "unit": reading.unit.name,
+        "slot_hours": reading.slot_hours,
+        "first_slot": first,
+        "last_slot": last,
+        "minimum": float(reading.values.min()),
+        "maximum": float(reading.values.max()),
+        "filled": int(reading.filled.sum()),
+        "notes": list(reading.notes),
+        "checks": diagnosis.summary() if diagnosis else None,
+        "checks_skipped": obstacle,
+    }
+    if as_json:
+        print_json(report)
+        return
+    _print_reading(report)
+    if diagnosis:
+        _print_checks(diagnosis.summary())
+    else:
+        say(f"\nThe paper's checks were not run. {obstacle}")
+    if plot:
+        say(f"\nDrew the checks in {plot}.")
+
+
+def _print_reading(report: dict[str, Any]) -> None:
+    hours = report["slot_hours"]
+    print_table(
+        None,
+        [
+            ("Column", report["column"]),
+            ("Readings", report["count"]),
+            ("Total", figure(report["total"], 12)),
+            ("Range", f"{report['minimum']:.8g} to {report['maximum']:.8g}"),
+            ("Unit", report["unit"] or "not given"),
+            ("Slot", f"{hours * 60:g} minutes" if hours else "not given"),
+            ("First slot begins", report["first_slot"]),
+            ("Last slot begins", report["last_slot"]),
+        ],
+    )
+    say("".join(f"\n- {note}" for note in report["notes"]))
+
+
+def _print_checks(checks: dict[str, Any]) -> None:
+    correlations = checks["autocorrelation"]
+    lag, largest = max(enumerate(correlations, 1), key=lambda pair: abs(pair[1]))
+    say(f"\nThe linear predictor's errors over {checks['slots']} slots")
+    print_table(
+        None,
+        [
+            ("Mean (MW)", checks["error_mean"]),
+            ("Standard deviation (MW)", checks["error_std"]),
+            ("Laplace scale (MW)", checks["laplace_scale"]),
+            ("Largest CDF distance", f"{checks['cdf_distance']:.3f}"),
+            ("Autocorrelation", f"{correlations[0]:.3f} at lag 1; largest {largest:.3f} at {lag}"),
+        ],
+    )
+    say("\nLeast mean generation on those errors (MW)")
+    print_table(
+        ["Storage capacity", "Real order", "IID resampling"],
+        [list(row.values()) for row in checks["costs"]],
+    )
