@@ -10,7 +10,11 @@ A policy chooses only S'. It is never above `level(Δ + Gmax)`, so load that can
 These are plain functions of floats, which `storage_env.compiled` also hands to Numba.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+Amount = TypeVar("Amount", float, np.ndarray)
 
 ROUNDING = 1e-9
 """An imbalance under this many MW is floating-point error."""
@@ -95,6 +99,6 @@ def settle(
     return generation, charge, discharge, curtailed, unserved
 
 
-def cost(system: System, generation: float, loss: float) -> float:
+def cost(system: System, generation: Amount, loss: Amount) -> Amount:
     """ρ₁·G + ρ₂·loss, where `loss` is 0 or 1, or a probability."""
     return system.generation_weight * generation + system.loss_weight * loss

@@ -47,7 +47,7 @@ class Problem:
             raise ValueError(f"{self.task} draws from a law, and has no series.")
         return self.source.values
 
-    def observation_space(self) -> spaces.Box:
+    def observation_space(self) -> spaces.Space[Any]:
         encoding = self.encoding
         net = (encoding.low, encoding.high)
         bounds = [(0, 1), net] + [(-1, 1)] * 2 * encoding.clock + [net] * encoding.history

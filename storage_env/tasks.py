@@ -99,4 +99,7 @@ def register() -> None:
             entry_point="storage_env.envs.single:StorageEnv",
             vector_entry_point="storage_env.envs.vector:StorageVectorEnv",
             kwargs={"task": name},
+            # The environment checks its own use, and two idle wrappers cost a tenth of a step.
+            order_enforce=False,
+            disable_env_checker=True,
         )

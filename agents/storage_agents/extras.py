@@ -1,7 +1,11 @@
-"""Optional dependencies, and the versions that a result came from."""
+"""Optional dependencies, and the versions and hardware that a result came from."""
 
+import os
 import platform
+import re
+from contextlib import suppress
 from importlib import metadata, util
+from pathlib import Path
 
 _RECORDED = ("storage-env", "gymnasium", "numpy", "numba", "stable-baselines3", "torch")
 
@@ -19,3 +23,11 @@ def versions() -> dict[str, str]:
         for distribution in metadata.distributions(name=package):
             found.setdefault(package, distribution.version)
     return found
+
+
+def hardware() -> str:
+    name = platform.processor() or platform.machine()
+    with suppress(OSError):  # Linux names the processor only here
+        match = re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text())
+        name = match[1] if match else name
+    return f"{name}, {os.cpu_count()} cores, {platform.system()}"

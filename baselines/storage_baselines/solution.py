@@ -15,10 +15,22 @@ from storage_env.problem import Problem, problem_of
 from storage_env.rollout import Thresholds, rollout
 from storage_env.sources import Empirical
 
-_REPORTED = (
-    "task kind cost error converged generation loss_of_load_probability no_storage_cost "
-    "charge_threshold discharge_threshold threshold_cost threshold_gap resampled replayed_cost"
-).split()
+_REPORTED = [
+    "task",
+    "kind",
+    "cost",
+    "error",
+    "converged",
+    "generation",
+    "loss_of_load_probability",
+    "no_storage_cost",
+    "charge_threshold",
+    "discharge_threshold",
+    "threshold_cost",
+    "threshold_gap",
+    "resampled",
+    "replayed_cost",
+]
 
 
 class Solution:

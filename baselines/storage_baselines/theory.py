@@ -157,7 +157,7 @@ class LaplaceSystem:
         """Proposition 5: (−ηd·λ, −λ₀), between which ln(least loss) / Smax ends. Needs α > q."""
         if self._round_trip <= self._tail:
             raise ValueError(
-                f"Proposition 5 needs round_trip_efficiency above exp(−Gmax/scale) = {self._tail:g}."
+                f"Proposition 5 needs round_trip_efficiency > exp(−Gmax/scale) = {self._tail:g}."
             )
         return -self._discharge * self._rate, -self._loss_decay()
 

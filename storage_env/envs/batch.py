@@ -93,7 +93,7 @@ class Batch:
             self._extend_tapes()
         if law:
             risk = law.below(loss_edges(system, self._storage), self._slots) * playing
-            rewards = 0.0 - np.asarray(physics.cost(system, flows[_GENERATION], risk))
+            rewards = 0.0 - physics.cost(system, flows[_GENERATION], risk)
         if self._recent is not None:
             self._recent.append(flows[[_NET, _GENERATION, _UNSERVED, _STORAGE]])
         return Step(self.observe(), rewards, truncated, flows, lost)

@@ -55,8 +55,8 @@ class StorageVectorEnv(VectorEnv[Any, Any, Any]):
         self._ended = _NONE
         self._all_playing = np.ones((len(_INFO_KEYS), self.num_envs), np.bool_)
 
-    @property
-    def np_random(self) -> Any:  # type: ignore[override]
+    @property  # type: ignore[misc]
+    def np_random(self) -> Any:
         """The generator of each environment."""
         return tuple(self._batch.generators)
 

@@ -34,7 +34,7 @@ def solve(
         print_json(found.as_dict())
         return
     status = found.kind if found.converged else f"{found.kind}, not converged"
-    pair = f"charge to {found.charge_threshold:.4g} MW, discharge to {found.discharge_threshold:.4g} MW"
+    pair = f"Sc = {found.charge_threshold:.5g} MW, Sd = {found.discharge_threshold:.5g} MW"
     lost = "" if found.threshold_gap is None else f" ({found.threshold_gap:.2%} above the least)"
     rows = [
         ("Task", found.task),

@@ -96,7 +96,7 @@ def from_model(model: Any, normalizer: Any = None) -> Network:
             layers[-1] = layers[-1]._replace(activation=type(module).__name__.lower())
         else:
             raise ValueError(
-                f"A policy file holds only Linear, ReLU and Tanh layers, not {type(module).__name__}."
+                f"A policy file holds Linear, ReLU and Tanh layers, not {type(module).__name__}."
             )
     size = len(layers[0].weight)
     normalizer = normalizer or model.get_vec_normalize_env()

@@ -1,5 +1,6 @@
 """SAC, PPO and DQN from Stable-Baselines3, built from tuned settings."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -13,6 +14,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
 from storage_agents.training.vec_env import StorageVecEnv
+from storage_env.encoding import full_power
 from storage_env.problem import Problem
 
 
@@ -43,9 +45,13 @@ def build_model(
         "activation_fn": getattr(torch.nn, options.pop("activation", "ReLU")),
         "optimizer_kwargs": {"fused": True},  # networks this small spend their time on calls
     }
-    if "log_std_init" in options:
-        policy["log_std_init"] = options.pop("log_std_init")
-    if algorithm != "ppo":
+    gain = _action_gain(problem)
+    if algorithm == "sac":
+        policy["n_critics"] = options.pop("n_critics")
+        options["target_entropy"] -= math.log(gain)
+    if algorithm == "ppo":
+        policy["log_std_init"] = options.pop("log_std_init") - math.log(gain)
+    else:
         options["buffer_size"] = min(max(settings["steps"], 10_000), 1_000_000)
     rate = options.pop("learning_rate")
     model = getattr(stable_baselines3, algorithm.upper())(
@@ -57,10 +63,35 @@ def build_model(
         device="cpu",
         **options,
     )
+    if algorithm == "sac":
+        _start_with_small_actions(model, 1.5 * gain)
     # Environment i gets seed + i, so neighbouring runs would otherwise share most sequences.
     env.seed(seed * env.num_envs)
     model.set_logger(Logger(None, []))
     return model
+
+
+def _action_gain(problem: Problem) -> float:
+    """How many standard deviations of Δ a full action spans, so that noise suits any system."""
+    span = (full_power(problem.system, True) + full_power(problem.system, False)) / 2
+    return 1.0 if problem.encoding.target else max(span / problem.encoding.scale, 1.0)
+
+
+@torch.no_grad()
+def _start_with_small_actions(model: stable_baselines3.SAC, gain: float) -> None:
+    """Initialise SAC for actions `gain` times finer than its box.
+
+    Useful powers are a small part of the range, and the rest is a plateau on which the actor has
+    no gradient to follow. So it starts near idle, and the critics start sensitive to the action.
+    """
+    actor: Any = model.actor
+    actor.mu.weight /= gain
+    actor.mu.bias.zero_()
+    actor.log_std.bias.fill_(-math.log(gain))
+    critic: Any
+    for critic in model.critic.q_networks:
+        critic[0].weight[:, -1] *= gain
+    model.critic_target.load_state_dict(model.critic.state_dict())
 
 
 @contextmanager

@@ -20,6 +20,7 @@ def q_learning(
 ) -> Iterator[tuple[int, Table]]:
     """Yield the steps taken and the greedy policy, which goes on changing in place."""
     count, levels = settings["envs"], problem.encoding.levels
+    choices: np.ndarray
     if levels:
         choices = np.arange(levels)
     else:  # most good moves are small, so the choices are densest near idle

@@ -41,7 +41,7 @@ class StorageVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         step = self._batch.step(self._actions)
-        columns = *step.flows.tolist(), step.lost.tolist(), step.truncated.tolist()
+        rows = zip(*step.flows.tolist(), step.lost.tolist(), step.truncated.tolist(), strict=True)
         # A literal builds twice as fast as dict(zip(...)), and this is most of the step's time.
         infos: list[dict[str, Any]] = [
             {
@@ -53,11 +53,9 @@ class StorageVecEnv(VecEnv):
                 "unserved": unserved,
                 "storage": storage,
                 "loss_of_load": lost,
-                "TimeLimit.truncated": truncated,
+                "TimeLimit.truncated": end,
             }
-            for net, generation, charge, discharge, curtailed, unserved, storage, lost, truncated in zip(
-                *columns, strict=True
-            )
+            for net, generation, charge, discharge, curtailed, unserved, storage, lost, end in rows
         ]
         observations, ended = step.observations, step.truncated.nonzero()[0]
         if ended.size:

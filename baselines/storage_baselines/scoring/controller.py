@@ -137,7 +137,7 @@ class Controller:
         size = (_PROBES, observation_size(self.problem.encoding))
         probes = generator.normal(size=size)
         probes[:, 0] = generator.random(_PROBES)
-        box = self.problem.observation_space()
+        box: Any = self.problem.observation_space()
         return np.clip(probes, box.low, box.high).astype(np.float32)
 
     @cached_property

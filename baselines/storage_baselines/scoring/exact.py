@@ -42,7 +42,8 @@ def exact_cost(controller: Controller) -> Estimate:
     if isinstance(controller.compiled, Thresholds):
         return threshold_cost(problem, controller.compiled)
     most = most_levels(problem, _MOST_STATES)
-    return refine(problem, partial(_means, controller), _anchors(controller), _TOLERANCE, most)
+    means_on = partial(_means, controller)
+    return refine(problem, means_on, _anchors(controller), _TOLERANCE, most, 20 * _TOLERANCE)
 
 
 def rough_means(controller: Controller) -> tuple[float, float]:
@@ -69,8 +70,9 @@ def exact_visits(controller: Controller) -> list[Visits]:
 
 def _spread(law: Law, count: int, reach: float = 25.0) -> Floats:
     """Values of Δ out to `reach` standard deviations, closest together about the mean."""
-    ends = np.clip((np.array([law.lowest, law.highest]) - law.mean) / (law.std or 1), -reach, reach)
-    return law.mean + law.std * np.sinh(np.linspace(*np.arcsinh(ends), count))
+    ends = (np.array([law.lowest, law.highest]) - law.mean) / (law.std or 1)
+    low, high = np.arcsinh(np.clip(ends, -reach, reach))
+    return law.mean + law.std * np.sinh(np.linspace(low, high, count))
 
 
 def _slots(controller: Controller, grid: Floats) -> Iterator[tuple[chain.Phase, Cells, Floats]]:
@@ -113,9 +115,8 @@ def _jumps_in_net(controller: Controller, grid: Floats, phase: int) -> Floats:
     """For each level, the Δ at which the agent jumps, padded to one length."""
     law = law_of(controller.problem)
     probes = _spread(law, max(grid.size, 129), reach=12.0)
-    row, places = _jumps(
-        lambda s, net: controller.level_map(s, net, phase), grid, probes, grid[-1], 12
-    )
+    level_at = partial(controller.level_map, slot=phase)
+    row, places = _jumps(level_at, grid, probes, grid[-1], halvings=12)
     column = np.arange(row.size) - np.searchsorted(row, row)
     padded = np.full((grid.size, column.max(initial=-1) + 1), law.lowest)
     padded[row, column] = places
@@ -141,10 +142,12 @@ def _anchors(controller: Controller) -> list[float]:
     dwelt_on = _commonest(arrivals, capacity, least=8)
 
     nets, probes = _spread(law, 24, reach=2.5), np.linspace(0, capacity, 258)
+
+    def level_at(hour: int, net: Floats, storage: Floats) -> Floats:
+        return controller.level_map(storage, net, hour)
+
     places = [
-        _jumps(
-            lambda net, s, hour=hour: controller.level_map(s, net, hour), nets, probes, capacity, 16
-        )[1]  # type: ignore[misc]
+        _jumps(partial(level_at, hour), nets, probes, capacity, halvings=16)[1]
         for hour in range(0, law.period, 4)
     ]
     walls = _commonest(np.concatenate(places), capacity, least=2)

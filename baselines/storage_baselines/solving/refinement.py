@@ -51,8 +51,12 @@ def refine(
     anchors: Iterable[float],
     tolerance: float,
     max_levels: int,
+    mean_tolerance: float = np.inf,
 ) -> Estimate:
-    """Call `means_on` (generation and loss on a grid) on at least three ever finer grids."""
+    """Call `means_on` (generation and loss on a grid) on at least three ever finer grids.
+
+    A mean may weigh little or nothing in the cost, so each must also settle to `mean_tolerance`.
+    """
     anchors = list(anchors)
     means = [means_on(storage_grid(problem, splits, anchors)) for splits in (1, 2)]
     grid = storage_grid(problem, 4, anchors)
@@ -60,7 +64,8 @@ def refine(
         means.append(means_on(grid))
         estimate = _estimate(problem, np.array(means[-3:]), tolerance)
         grid = storage_grid(problem, 2 ** len(means), anchors)
-        if estimate.converged or grid.size > max_levels or len(means) > 12:
+        settled = np.isinf(mean_tolerance) or np.allclose(means[-2], means[-1], mean_tolerance, 0)
+        if (estimate.converged and settled) or grid.size > max_levels or len(means) > 12:
             return estimate
 
 

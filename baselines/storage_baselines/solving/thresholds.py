@@ -55,6 +55,7 @@ def threshold_cost(
         thresholds,
         tolerance,
         max_levels or most_levels(problem),
+        mean_tolerance=10 * tolerance,
     )
 
 

@@ -1,0 +1,128 @@
+"""Scores over seeds, and their interquartile mean over tasks (Agarwal et al., NeurIPS 2021)."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from storage_agents.benchmark.yardsticks import YARDSTICKS
+from storage_agents.training.settings import ALGORITHMS
+from storage_env.tasks import TASKS
+
+Record = dict[str, Any]
+GOOD_SCORE = 0.9
+_RESAMPLES = 10_000
+
+
+def summarise(records: list[Record], overrides: dict[str, Any]) -> dict[str, Any]:
+    """The document behind every report."""
+    present = {record["agent"] for record in records}
+    own = sorted(present - {*ALGORITHMS, *YARDSTICKS})
+    agents = [agent for agent in (*own, *ALGORITHMS, *YARDSTICKS) if agent in present]
+    groups = {
+        (task, agent): sorted(runs, key=lambda run: run["seed"] or 0)
+        for task in TASKS
+        for agent in agents
+        if (runs := [run for run in records if (run["task"], run["agent"]) == (task, agent)])
+    }
+    rows = [_row(task, agent, runs) for (task, agent), runs in groups.items()]
+    finished = [run for runs in groups.values() for run in runs if run["error"] is None]
+    tasks: dict[str, Record] = {}
+    for run in finished:
+        names = ("reference_kind", "reference_cost", "no_storage_cost")
+        # A yardstick comes last and wins, since it is never simulated.
+        tasks[run["task"]] = {name: run["evaluation"][name] for name in names} | {
+            "ranked": _is_ranked(run, overrides)
+        }
+    ranked = [task for task, about in tasks.items() if about["ranked"]]
+    return {
+        "format": "storage-env benchmark results",
+        "format_version": 1,
+        "overrides": overrides,
+        "tasks": tasks,
+        "aggregate": [_aggregate(agent, ranked, rows) for agent in agents] if ranked else [],
+        "rows": rows,
+        "failures": [
+            {name: run[name] for name in ("task", "agent", "seed", "error")}
+            for run in records
+            if run["error"] is not None
+        ],
+        "hardware": sorted({run["hardware"] for run in finished}),
+        "versions": sorted(
+            {f"{name} {v}" for run in finished for name, v in run["versions"].items()}
+        ),
+    }
+
+
+def _is_ranked(run: Record, overrides: dict[str, Any]) -> bool:
+    """Not where a constant action is optimal, or where a score of 1 is out of reach."""
+    trivial = run["task"] == "Reliability-v0" or overrides.get("action") == "target"
+    result = run["evaluation"]
+    return not trivial and result["reference_kind"] != "lower-bound" and result["score"] is not None
+
+
+def _median(values: Sequence[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return float(np.median(known)) if known else None
+
+
+def _row(task: str, agent: str, runs: list[Record]) -> Record:
+    finished = [run for run in runs if run["error"] is None]
+    results = [run["evaluation"] for run in finished]
+    scores = [result["score"] for result in results if result["score"] is not None]
+    gaps = [result["gap"] for result in results if result["gap"] is not None]
+    learned = [run for run in finished if run["seed"] is not None]
+    # A run that never got there counts as infinitely slow, and is not dropped.
+    reached = _median([steps_to_reach(run["curve"]) for run in learned])
+    return {
+        "task": task,
+        "agent": agent,
+        "runs": len(finished),
+        "failed": len(runs) - len(finished),
+        "score": _median(scores),
+        "score_min": min(scores, default=None),
+        "score_max": max(scores, default=None),
+        "gap": _median(gaps),
+        "gap_min": min(gaps, default=None),
+        "gap_max": max(gaps, default=None),
+        "cost": _median([result["cost"] for result in results]),
+        "steps": _median([run["steps"] for run in learned]),
+        "steps_to_0.9": None if reached == math.inf else reached,
+        "seconds": _median([run["seconds"] for run in learned]),
+        "scores": scores,
+    }
+
+
+def steps_to_reach(curve: list[Record]) -> float:
+    """The steps at the first point of a curve with a good score."""
+    good = (point["steps"] for point in curve if (point["score"] or 0) >= GOOD_SCORE)
+    return next(good, math.inf)
+
+
+def _aggregate(agent: str, tasks: list[str], rows: list[Record]) -> Record:
+    mine = [row for row in rows if row["agent"] == agent and row["task"] in tasks]
+    # Leaving out an agent's failures or missing tasks would flatter it.
+    complete = len(mine) == len(tasks) and not any(row["failed"] for row in mine)
+    if not complete or len({len(row["scores"]) for row in mine}) > 1:
+        return {"agent": agent, "iqm": None, "interval": None}
+    iqm, interval = interquartile_mean([row["scores"] for row in mine])
+    return {"agent": agent, "iqm": iqm, "interval": interval}
+
+
+def interquartile_mean(scores: list[list[float]]) -> tuple[float, list[float] | None]:
+    """The mean of the middle half of all scores, with a 95% percentile bootstrap interval.
+
+    `scores` has one list for each task, and seeds are resampled within their task.
+    """
+    from scipy import stats
+
+    def statistic(*tasks: Any, axis: int = -1) -> Any:
+        return stats.trim_mean(np.concatenate(tasks, axis=axis), 0.25, axis=axis)
+
+    if len(scores[0]) < 2:
+        return float(statistic(*scores)), None
+    resampled = stats.bootstrap(
+        scores, statistic, n_resamples=_RESAMPLES, method="percentile", rng=0
+    )
+    return float(statistic(*scores)), [float(end) for end in resampled.confidence_interval]
