@@ -1,0 +1,1 @@
+"""The paper's numerical claims beside our figures."""

@@ -1,0 +1,1 @@
+"""Each function here draws one of the paper's figures, and returns it with its numbers."""

@@ -1,0 +1,78 @@
+"""What generation and loss of load fall to as storage grows, with all else as it is.
+
+Propositions 1 and 6 give the first only for unlimited generation and rates. In general there are
+two cases. If an unbounded store loses no energy on average, it is empty ever more rarely, and only
+Dmax limits its help. Otherwise it keeps near empty, and a very large store is as good as any.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from storage_baselines.sizing.meter import LEAST_GENERATION, Meter
+from storage_env import physics
+from storage_env.physics import System
+from storage_env.sources import Law
+
+_LARGEST_IN_SCALES = 4000
+_NEGLIGIBLE = 1e-200  # where a law's tail is cut off
+
+
+def largest_capacity(meter: Meter) -> float:
+    """Where a search for Smax ends. On a series, this holds every deficit at once."""
+    if meter.problem.law:
+        return _LARGEST_IN_SCALES * meter.scale
+    deficits = np.maximum(-meter.problem.series, 0).sum()
+    if meter.tail:
+        deficits += abs(meter.tail.lowest)
+    return float(deficits / meter.system.discharge_efficiency + meter.scale)
+
+
+def generation_floor(meter: Meter) -> float:
+    law, system = meter.problem.law, meter.system
+    if law is None:
+        return _vast(meter).generation(LEAST_GENERATION)
+    beyond_rate = -system.discharge_limit
+    shortage = _shortage(law, system, 0.0)
+    if shortage == 0:
+        return _mean_deficit(law, beyond_rate, system.generation_capacity)
+    # No surplus overflows, which fixes what storage leaves unmet. The solver only splits that
+    # into generation and lost load, because its coarse grid would overflow at α near 1.
+    unmet = shortage + _mean_deficit(law, beyond_rate, np.inf)
+    vast = _vast(meter)
+    unlimited = vast.changed(generation_capacity=np.inf)
+    whole = unlimited.generation(LEAST_GENERATION)
+    return unmet * vast.generation(LEAST_GENERATION) / whole if whole else unmet
+
+
+def loss_floor(meter: Meter) -> float:
+    law, system = meter.problem.law, meter.system
+    if law and _shortage(law, system, system.generation_capacity) == 0:
+        edge = -physics.supply(system, np.inf) - physics.ROUNDING
+        chance = float(np.mean([law.below(edge, phase) for phase in range(law.period)]))
+        return chance if chance > _NEGLIGIBLE else 0.0
+    return _vast(meter).least_loss().loss
+
+
+def _vast(meter: Meter) -> Meter:
+    return replace(meter.sized(largest_capacity(meter)), precise=True)
+
+
+def _mean_deficit(law: Law, level: float, most: float) -> float:
+    """E[min((level − Δ)⁺, most)], over the law's period."""
+    phases = range(law.period)
+    return float(
+        np.mean([law.shortfall(level, p) - law.shortfall(level - most, p) for p in phases])
+    )
+
+
+def _shortage(law: Law, system: System, generation: float) -> float:
+    """(E[min(X⁻, Dmax)] − α·E[min(X⁺, Cmax)])⁺, for a store that absorbs X = Δ + `generation`."""
+    if generation == np.inf:
+        return 0.0
+    # No Δ is above `highest`, so a limit beyond it changes nothing.
+    limit = min(system.charge_limit, max(law.highest + generation, 0.0))
+    charge = limit - _mean_deficit(law, limit - generation, limit)
+    asked = _mean_deficit(law, -generation, system.discharge_limit)
+    shortage = asked + physics.power_for(system, -physics.move(system, charge))
+    return shortage if shortage > 10 * law.precision * asked else 0.0

@@ -1,0 +1,142 @@
+"""Mean generation and loss of load of a pair of thresholds, under a law or along a series."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from storage_baselines.solving.refinement import Estimate, most_levels
+from storage_baselines.solving.thresholds import threshold_cost
+from storage_env import kernels
+from storage_env.checks import Floats
+from storage_env.physics import System
+from storage_env.problem import Problem, problem_of
+from storage_env.rollout import Thresholds, path
+from storage_env.sources import Laplace
+
+LEAST_GENERATION = Thresholds(0.0, 0.0)
+SMALLEST_LOSS = 1e-12
+"""Under a law, the grid is not refined for a smaller chance than this unless a goal asks."""
+# The solver's error estimate is that of a grid before extrapolation, so these can be loose.
+_GENERATION_TOLERANCE, _LOSS_TOLERANCE = 4e-3, 2e-2
+_MOST_LEVELS, _MOST_STATES = 400, 24 * 200**2  # a search asks hundreds of times
+_MOST_PRECISE_LEVELS = 600
+
+
+class Means(NamedTuple):
+    """A pair of thresholds and what it achieves per slot."""
+
+    thresholds: Thresholds
+    generation: float
+    loss: float
+    converged: bool = True
+
+
+@dataclass(frozen=True)
+class Meter:
+    """A system, and the way its loss of load is measured.
+
+    Attributes:
+        tail: On a series, the law whose chance of loss at each level replaces the count of losses.
+        loss_of_interest: Under a law, the smallest chance that must be resolved.
+        precise: Under a law, whether to use finer grids than a search can afford.
+    """
+
+    problem: Problem
+    tail: Laplace | None = None
+    loss_of_interest: float = SMALLEST_LOSS
+    precise: bool = False
+
+    @property
+    def system(self) -> System:
+        return self.problem.system
+
+    @property
+    def scale(self) -> float:
+        """The size of Δ in MW, which sets the steps and tolerances of every search."""
+        law = self.problem.law
+        return self.problem.encoding.scale + abs(
+            law.mean if law else float(self.problem.series.mean())
+        )
+
+    @property
+    def method(self) -> str:
+        return "exact" if self.problem.law else "fitted-tail" if self.tail else "replayed"
+
+    def changed(self, **constants: float) -> "Meter":
+        """This meter with other constants of the `System`."""
+        system = self.system._replace(**constants)
+        start = min(self.problem.initial_storage or 0.0, system.storage_capacity)
+        return replace(self, problem=replace(self.problem, system=system, initial_storage=start))
+
+    def sized(self, capacity: float) -> "Meter":
+        return self.changed(storage_capacity=float(capacity))
+
+    def least_generation(self) -> Means:
+        """Theorems 1 and 3."""
+        return self.means(LEAST_GENERATION)
+
+    def least_loss(self) -> Means:
+        """Theorems 2 and 4."""
+        return self.means(Thresholds(self.system.storage_capacity, self.system.storage_capacity))
+
+    def generation(self, thresholds: Thresholds) -> float:
+        """The generation in `means`, at less cost."""
+        if self.problem.law:
+            return self._solved(thresholds, 1.0, 0.0, _GENERATION_TOLERANCE).generation
+        return float(self.replay(thresholds)[1].mean())
+
+    def means(self, thresholds: Thresholds) -> Means:
+        if self.problem.law:
+            generating = self._solved(thresholds, 1.0, 0.0, _GENERATION_TOLERANCE)
+            # This little weight on generation ends the refinement of a negligible loss.
+            losing = self._solved(
+                thresholds, self.loss_of_interest / self.scale, 1.0, _LOSS_TOLERANCE
+            )
+            return Means(
+                thresholds,
+                generating.generation,
+                losing.loss_of_load_probability,
+                generating.converged and losing.converged,
+            )
+        storage, generation, lost = self.replay(thresholds)
+        if self.tail:
+            lost = self.tail.below(kernels.loss_edges(self.system, storage))
+        return Means(thresholds, float(generation.mean()), float(lost.mean()))
+
+    def replay(self, thresholds: Thresholds) -> tuple[Floats, Floats, Floats]:
+        """S, G and the flag of lost load in each slot of the series."""
+        nets = self.problem.series
+        levels = path(self.problem, thresholds, nets, self.problem.initial_storage or 0.0)
+        return levels[:-1], *kernels.outcomes(self.system, levels[:-1], nets, levels[1:])
+
+    def _solved(
+        self, thresholds: Thresholds, generation_weight: float, loss_weight: float, tolerance: float
+    ) -> Estimate:
+        problem = self.changed(generation_weight=generation_weight, loss_weight=loss_weight).problem
+        if self.precise:
+            return threshold_cost(problem, thresholds, tolerance / 10, _MOST_PRECISE_LEVELS)
+        levels = min(_MOST_LEVELS, most_levels(problem, _MOST_STATES))
+        return threshold_cost(problem, thresholds, tolerance, levels)
+
+
+def meter_of(task: Any, fitted_tail: bool = False, **overrides: Any) -> Meter:
+    """The meter of a task. Sizing holds nothing out, so a series is whole unless `split` is set."""
+    problem = problem_of(task, **overrides)
+    if problem.law:
+        if fitted_tail:
+            raise ValueError(
+                f"The fitted tail is for a series, but {problem.task} draws from a known law, "
+                "whose own tail is already used."
+            )
+        return Meter(problem)
+    if "split" not in problem.overrides:
+        problem = replace(problem, source=problem.whole_source)
+    return Meter(problem, _fit_laplace(problem.series) if fitted_tail else None)
+
+
+def _fit_laplace(series: Floats) -> Laplace:
+    """The paper's fit, about the mean so that an over-provisioned series keeps its offset."""
+    if np.ptp(series) == 0:
+        raise ValueError("No tail can be fitted to a series that never varies.")
+    return Laplace(float(np.abs(series - series.mean()).mean()), float(series.mean()))
