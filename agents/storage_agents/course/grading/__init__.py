@@ -1,0 +1,1 @@
+"""From submissions to marks, for one student, a class or Gradescope."""
