@@ -24,6 +24,7 @@ def test_a_class_is_graded_to_the_end_into_plain_text(command, solved):
     Path("class/x;@y/policies.py").write_text("raise ValueError('a\\n=2;=3')")
     Path("class/z/policies.py").unlink()
     Path("class/late.zip").touch()
+    Path("class/policies.py").touch()
     Path("class/__MACOSX").mkdir()
 
     arguments = ("grade", "policies", "class", "--variant-from", "folder", "--jobs", "2")

@@ -20,9 +20,10 @@ def is_class(assignment: Assignment, folder: Path) -> bool:
     signs = (assignment.handed_in, assignment.script, HANDOUT)
     inner = sum(any(find(each, sign) for sign in signs) for each in subfolders(folder))
     # A student may keep a backup inside, and an instructor a stray file beside the class.
-    if any((folder / sign).is_file() for sign in signs):
-        return inner > 1 and not (folder / assignment.handed_in).is_file()
-    return inner > 0
+    own = {sign for sign in signs if (folder / sign).is_file()}
+    if own >= {assignment.script, HANDOUT}:
+        return False
+    return inner > (1 if own else 0)
 
 
 def loose_files(folder: Path) -> list[str]:
