@@ -25,6 +25,8 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
             scratch.replace(path)
         finally:
             scratch.unlink(missing_ok=True)
+    except FileExistsError as error:
+        raise ValueError(f"Cannot write {path}: {path.parent} is a file, not a folder.") from error
     except OSError as error:
         raise ValueError(f"Cannot write {path}: {error.strerror or error}.") from error
 

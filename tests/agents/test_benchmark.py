@@ -116,13 +116,16 @@ def ray_cluster():
         Path(home, "ray_bootstrap_config.yaml").write_text("provider: {type: local}")
         environment = os.environ | {
             "HOME": home,
+            "RAY_AUTH_MODE": "token",
             "RAY_USAGE_STATS_ENABLED": "0",
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on any system, this means loopback only
         }
         options = f"--port={port} --temp-dir={home} --num-cpus=2 --num-gpus=0 --block"
         options += " --node-ip-address=127.0.0.1 --include-dashboard=false --disable-usage-stats"
         options += " --object-store-memory=100000000"
-        command = [sys.executable, "-m", "ray.scripts.scripts", "start", "--head", *options.split()]
+        ray = [sys.executable, "-m", "ray.scripts.scripts"]
+        subprocess.check_output([*ray, "get-auth-token", "--generate"], env=environment)
+        command = [*ray, "start", "--head", *options.split()]
         head = subprocess.Popen(command, env=environment, start_new_session=True)
         try:
             while not Path(home, "ray_current_cluster").exists():

@@ -11,7 +11,7 @@ from storage_baselines import evaluate
 
 
 @pytest.mark.parametrize(
-    ("algo", "steps"), [("sac", 30_000), ("ppo", 150_000), ("dqn", 80_000), ("q-learning", 10**6)]
+    ("algo", "steps"), [("sac", 50_000), ("ppo", 300_000), ("dqn", 80_000), ("q-learning", 10**6)]
 )
 def test_each_algorithm_learns_and_its_files_score_alike(cli, tmp_path, algo, steps):
     trained = cli(

@@ -22,9 +22,9 @@ _AGENT_HELP = (
 
 
 def benchmark(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder of runs and reports.")] = Path(
-        "runs/benchmark"
-    ),
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder of runs and reports.")
+    ] = Path("runs/benchmark"),
     task: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="All tasks by default. Repeatable.")
     ] = None,
@@ -34,8 +34,12 @@ def benchmark(
         int | None, typer.Option(help="One budget for all; the tuned ones by default.")
     ] = None,
     jobs: Annotated[int | None, typer.Option(help="Runs at once; one a core by default.")] = None,
-    ray: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Ray cluster.")] = None,
-    retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Repeat failed runs.")] = False,
+    ray: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Ray cluster.")
+    ] = None,
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Repeat failed runs.")
+    ] = False,
     settings: SetOption = None,
     as_json: JsonFlag = False,
 ) -> None:

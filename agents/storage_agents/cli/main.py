@@ -1,34 +1,28 @@
 """The entry point, which turns a user's mistake into one sentence and exit status 2."""
 
-import importlib
 import os
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib import util
 from typing import Annotated
 
 import typer
 
+from storage_agents.cli.benchmark import benchmark
+from storage_agents.cli.course import course
+from storage_agents.cli.grade import grade
+from storage_agents.cli.inspect import inspect
+from storage_agents.cli.reproduce import reproduce
+from storage_agents.cli.score import score
+from storage_agents.cli.size import size
+from storage_agents.cli.solve import solve
+from storage_agents.cli.tasks import tasks
+from storage_agents.cli.train import train
 from storage_env import __version__
 
-VERBS = (
-    "tasks",
-    "train",
-    "score",
-    "solve",
-    "inspect",
-    "benchmark",
-    "size",
-    "reproduce",
-    "course",
-    "grade",
-)
-
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _verb in VERBS:
-    if util.find_spec(f"storage_agents.cli.{_verb}"):
-        app.command()(getattr(importlib.import_module(f"storage_agents.cli.{_verb}"), _verb))
+for _verb in (tasks, train, score, solve, inspect, benchmark, size, reproduce, course, grade):
+    app.command()(_verb)
 
 
 def _print_version(asked: bool) -> None:

@@ -42,7 +42,7 @@ def build_model(
     env = _ScaledRewards(StorageVecEnv(problem, options.pop("envs")), reward_divisor)
     policy = {
         "net_arch": options.pop("net_arch"),
-        "activation_fn": getattr(torch.nn, options.pop("activation", "ReLU")),
+        "activation_fn": torch.nn.ReLU,
         "optimizer_kwargs": {"fused": True},  # networks this small spend their time on calls
     }
     gain = _action_gain(problem)
@@ -53,7 +53,7 @@ def build_model(
         policy["log_std_init"] = options.pop("log_std_init") - math.log(gain)
     else:
         options["buffer_size"] = min(max(settings["steps"], 10_000), 1_000_000)
-    rate = options.pop("learning_rate")
+    rate, critic_gain = options.pop("learning_rate"), options.pop("critic_gain", 0.0)
     model = getattr(stable_baselines3, algorithm.upper())(
         "MlpPolicy",
         env,
@@ -64,7 +64,7 @@ def build_model(
         **options,
     )
     if algorithm == "sac":
-        _start_with_small_actions(model, 1.5 * gain)
+        _start_with_small_actions(model, 1.5 * gain, max(critic_gain * gain, 1.0))
     # Environment i gets seed + i, so neighbouring runs would otherwise share most sequences.
     env.seed(seed * env.num_envs)
     model.set_logger(Logger(None, []))
@@ -78,7 +78,9 @@ def _action_gain(problem: Problem) -> float:
 
 
 @torch.no_grad()
-def _start_with_small_actions(model: stable_baselines3.SAC, gain: float) -> None:
+def _start_with_small_actions(
+    model: stable_baselines3.SAC, gain: float, critic_gain: float
+) -> None:
     """Initialise SAC for actions `gain` times finer than its box.
 
     Useful powers are a small part of the range, and the rest is a plateau on which the actor has
@@ -90,7 +92,7 @@ def _start_with_small_actions(model: stable_baselines3.SAC, gain: float) -> None
     actor.log_std.bias.fill_(-math.log(gain))
     critic: Any
     for critic in model.critic.q_networks:
-        critic[0].weight[:, -1] *= gain
+        critic[0].weight[:, -1] *= critic_gain
     model.critic_target.load_state_dict(model.critic.state_dict())
 
 

@@ -31,8 +31,8 @@ class Learner:
         self, problem: Problem, algorithm: str, seed: int, changes: dict[str, Any] | None = None
     ) -> None:
         self.algorithm, self.seed = algorithm, checks.integer("seed", seed, 0, LARGEST_SEED)
-        self.settings = tuned_settings(algorithm, problem.task) | (changes or {})
-        self.settings["steps"] = checks.integer("steps", self.settings["steps"], 1)
+        changes = changes or {}
+        self.settings = tuned_settings(algorithm, problem.task, changes.get("steps")) | changes
         if algorithm == "sac" and problem.encoding.levels:
             raise ValueError("sac needs continuous actions; drop levels, or use dqn or ppo.")
         if algorithm == "dqn" and not problem.encoding.levels:
@@ -54,7 +54,7 @@ class Learner:
         return as_policy(self.model or self._table, self.problem)
 
     def learn(self, progress: Callable[[int], None] = lambda steps: None) -> None:
-        budget = self.settings["steps"]
+        budget = int(self.settings["steps"])
         clock = time.process_time()
 
         def after_step(steps: int) -> None:

@@ -69,11 +69,10 @@ def _lattice(problem: Problem, starts: list[float]) -> list[float]:
     levels = [level for level in levels if 0 <= level <= system.storage_capacity]
     for level in levels:  # a breadth-first search: the list grows as it is read
         for power in law.values.tolist() + spare:
+            if len(levels) >= _MOST_LATTICE_LEVELS:
+                return levels
             reached = physics.level(system, level, power)
-            if (
-                len(levels) < _MOST_LATTICE_LEVELS
-                and not np.isclose(reached, levels, 1e-9, 0).any()
-            ):
+            if not any(math.isclose(reached, known) for known in levels):
                 levels.append(reached)
     return levels
 
