@@ -1,9 +1,12 @@
+import json
 import os
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 from hypothesis import settings
 
+from storage_agents.cli.main import main
 from storage_env.tasks import TASKS
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -25,3 +28,32 @@ def task(request):
     if request.param.startswith(("Wind", "Caiso")):
         request.getfixturevalue("real_data")
     return f"Storage/{request.param}"
+
+
+class Result(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Runs the command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stopped:
+            main([str(each) for each in arguments])
+        return Result(stopped.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def cli(command):
+    """The same, for a line that is split at its spaces."""
+    return lambda line, *more: command(*line.split(), *more)

@@ -23,6 +23,7 @@ from storage_env.sources.base import Slots
 
 FLOWS = ("net_generation", "generation", "charge", "discharge", "curtailed", "unserved", "storage")
 _NET, _GENERATION, _CHARGE, _DISCHARGE, _CURTAILED, _UNSERVED, _STORAGE = range(len(FLOWS))
+_STEPPED, _TAPE_RAN_OUT = -1, -2
 _DRAWN_TOGETHER = 16  # tapes at a time, few enough to stay in the processor's cache
 
 
@@ -48,6 +49,10 @@ class Batch:
         self.generators: list[Any] = [None] * size
         self.seeds: list[int | None] = [None] * size
         self._started = False
+        # Numba takes plain tuples several times faster than named ones.
+        self._constants = tuple(problem.system), tuple(problem.encoding)
+        self._action_shapes = (size,), (size, 1)
+        self._observations_shape = size, codes.observation_size(problem.encoding)
         self._tapes = np.zeros((size, problem.encoding.history + 1 + tape.block_size(problem)))
         self._storage = np.zeros(size)
         self._cursors, self._slots, self._first, self._ends = (
@@ -81,26 +86,50 @@ class Batch:
         """Step each environment whose episode goes on. The others stand still and give zeros."""
         if not self._started:
             raise ResetNeeded("Call reset() on every environment before the first step.")
-        system, encoding = self.problem.system, self.problem.encoding
-        numbers = self._checked(actions)
-        rewards, flows = np.empty(self.size), np.empty((len(FLOWS), self.size))
-        truncated, lost = np.empty(self.size, np.bool_), np.empty(self.size, np.bool_)
-        state = (self._tapes, self._storage, self._cursors, self._slots)
+        numbers = np.asarray(actions)
+        if numbers.shape not in self._action_shapes or numbers.dtype.kind not in "fiub":
+            raise ValueError(
+                f"actions must be one number for each of {self.size} environments, "
+                f"not {numbers.dtype} of shape {numbers.shape}."
+            )
+        numbers = numbers.astype(np.float64).ravel()
+        size, system = self.size, self.problem.system
+        observations = np.empty(self._observations_shape, np.float32)
+        rewards, flows = np.empty(size), np.empty((len(FLOWS), size))
+        truncated, lost = np.empty(size, np.bool_), np.empty(size, np.bool_)
         law = self.problem.law if self.problem.expected_risk else None
         playing = self._slots < self._ends if law else None
 
-        if _advance(system, encoding, *state, self._ends, numbers, rewards, truncated, flows, lost):
+        outcome = _advance(
+            *self._constants,
+            self._tapes,
+            self._storage,
+            self._cursors,
+            self._slots,
+            self._ends,
+            numbers,
+            observations,
+            rewards,
+            truncated,
+            flows,
+            lost,
+        )
+        if outcome >= 0:
+            found = f"{numbers[outcome]:g} for environment {outcome}"
+            raise codes.invalid_action(self.problem.encoding, found)
+        if outcome == _TAPE_RAN_OUT:
             self._extend_tapes()
+            observations = self.observe()
         if law:
             risk = law.below(loss_edges(system, self._storage), self._slots) * playing
             rewards = 0.0 - physics.cost(system, flows[_GENERATION], risk)
         if self._recent is not None:
             self._recent.append(flows[[_NET, _GENERATION, _UNSERVED, _STORAGE]])
-        return Step(self.observe(), rewards, truncated, flows, lost)
+        return Step(observations, rewards, truncated, flows, lost)
 
     def observe(self) -> NDArray[np.float32]:
         system, encoding = self.problem.system, self.problem.encoding
-        out = np.empty((self.size, codes.observation_size(encoding)), np.float32)
+        out = np.empty(self._observations_shape, np.float32)
         _observe(system, encoding, self._tapes, self._storage, self._cursors, self._slots, out)
         return out
 
@@ -116,20 +145,6 @@ class Batch:
     def _generators_of(self, rows: Slots) -> list[np.random.Generator]:
         return [self.generators[row] for row in rows.tolist()]
 
-    def _checked(self, actions: Any) -> Floats:
-        numbers = np.asarray(actions)
-        if numbers.shape not in ((self.size,), (self.size, 1)) or numbers.dtype.kind not in "fiub":
-            raise ValueError(
-                f"actions must be one number for each of {self.size} environments, "
-                f"not {numbers.dtype} of shape {numbers.shape}."
-            )
-        numbers = numbers.astype(np.float64).ravel()
-        row = first_invalid(self.problem.encoding, numbers)
-        if row >= 0:
-            found = f"{numbers[row]:g} for environment {row}"
-            raise codes.invalid_action(self.problem.encoding, found)
-        return numbers
-
     def _extend_tapes(self) -> None:
         rows = np.flatnonzero(self._cursors == self._tapes.shape[1])
         self._tapes[rows] = tape.extend(
@@ -140,24 +155,28 @@ class Batch:
 
 @compiled
 def _advance(
-    system: System,
-    encoding: Encoding,
+    system_fields: tuple[Any, ...],
+    encoding_fields: tuple[Any, ...],
     tapes: Floats,
     storage: Floats,
     cursors: Slots,
     slots: Slots,
     ends: Slots,
     actions: Floats,
+    observations: NDArray[np.float32],
     rewards: Floats,
     truncated: NDArray[np.bool_],
     flows: Floats,
     lost: NDArray[np.bool_],
-) -> bool:
-    """Step in place, and say whether any tape has run out.
+) -> int:
+    """Step in place. Return the row of an invalid action, `_TAPE_RAN_OUT`, or `_STEPPED`.
 
     The loops are short and apart so that the compiler turns each into vector instructions.
     """
-    size = storage.size
+    system, encoding, size = System(*system_fields), Encoding(*encoding_fields), storage.size
+    invalid = first_invalid(encoding, actions)
+    if invalid >= 0:
+        return invalid
     nets, levels = flows[_NET], flows[_STORAGE]
     for i in range(size):
         nets[i] = tapes[i, cursors[i]]
@@ -188,7 +207,10 @@ def _advance(
             for flow in range(flows.shape[0]):
                 flows[flow, i] = 0.0
             rewards[i], truncated[i], lost[i] = 0.0, False, False
-    return run_out
+    if run_out:
+        return _TAPE_RAN_OUT
+    _observe(system, encoding, tapes, storage, cursors, slots, observations)
+    return _STEPPED
 
 
 @compiled

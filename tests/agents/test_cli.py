@@ -65,3 +65,10 @@ def test_a_mistake_gets_one_sentence_and_status_2(cli, tmp_path, line, cause):
     result = cli(line)
     assert (result.status, result.out, result.err.count("\n")) == (2, "", 1)
     assert cause in result.err
+
+
+def test_a_file_far_larger_than_the_system_gets_a_hint(cli, tmp_path):
+    (tmp_path / "net.csv").write_text("Net (MW)\n" + "4000\n-5000\n" * 9)
+    line = "score min-generation --data net.csv --column net --slot-minutes 60"
+    assert "160 MW in 50% of slots" in cli(line).err
+    assert "Warning" not in cli(f"{line} --set generation_capacity=inf").err

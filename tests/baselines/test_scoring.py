@@ -82,7 +82,7 @@ def test_min_generation_does_not_beat_the_optimum_of_rare_events():
     [
         ("Generation-v0", "two-threshold:10,40"),
         ("Reliability-v0", "two-threshold:40,70"),
-        ("Reliability-v0", "min-generation"),
+        ("RareEvents-v0", "min-generation"),
     ],
 )
 def test_simulated_intervals_cover_the_exact_value(name, agent):

@@ -125,11 +125,14 @@ def test_a_small_sample_matches_a_linear_program_on_its_lattice():
     assert found.cost == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.parametrize("falling", [False, True])
 @pytest.mark.parametrize("limit", [math.inf, 15])
-def test_the_search_finds_the_best_level_of_a_rugged_value_function(limit):
+def test_the_search_finds_the_best_level_of_a_rugged_value_function(limit, falling):
     generator = np.random.default_rng(0)
     system = problem_of("Tradeoff-v0", charge_limit=limit, discharge_limit=limit).system
     grid, value = np.linspace(0, 100, 51), generator.normal(0, 10, 51)
+    if falling:
+        value = -np.cumsum(np.abs(value)) / 4
     storage, net = generator.uniform(0, 100, 150), generator.normal(0, 30, 150)
     for s, d, best in zip(
         storage, net, best_levels(system, grid, value, storage, net), strict=True

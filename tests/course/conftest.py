@@ -2,7 +2,6 @@ import itertools
 
 import pytest
 
-from storage_agents.cli.main import main
 from storage_agents.course import ASSIGNMENTS, Settings, grade, read_settings, write_folder
 
 HEADER = 'format = "storage-env-course"\nformat_version = 1\n'
@@ -49,16 +48,3 @@ def settings_from(tmp_path):
         return read_settings(tmp_path / "course.toml")
 
     return read
-
-
-@pytest.fixture
-def command(capsys, tmp_path, monkeypatch):
-    """Run the command line in a scratch folder, for (status, stdout, stderr)."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main([str(each) for each in arguments])
-        return stop.value.code, *capsys.readouterr()
-
-    return run

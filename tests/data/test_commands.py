@@ -1,22 +1,16 @@
 """From a file to a report or a score, on the command line."""
 
-import json
-
 import numpy as np
 import pytest
-
-from storage_agents.cli.main import main
 
 SHORT = "Zeit;Wind [MWh];Last [MWh]\n00:00;1,5;1\n00:30;2,5;1\n01:00;4;1\n01:30;0;3\n02:00;-;-\n"
 
 
 @pytest.fixture
-def report(capsys):
+def report(command):
     def run(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main([*map(str, arguments), "--json"])
-        printed = capsys.readouterr()
-        return json.loads(printed.out) if stop.value.code == 0 else (stop.value.code, printed.err)
+        result = command(*arguments, "--json")
+        return result.json() if result.status == 0 else (result.status, result.err)
 
     return run
 
@@ -28,16 +22,16 @@ def test_inspect_reports_the_readings_as_written(report, write):
     assert "Trimmed 1 row with missing values at the bottom." in result["notes"]
 
 
-def test_inspect_checks_and_draws_a_long_series_in_megawatts(report, write, tmp_path, capsys):
+def test_inspect_checks_and_draws_a_long_series_in_megawatts(report, write, tmp_path, command):
     noise = np.random.default_rng(0).laplace(0, 2000, 4000)
     path = write("wind (kW)\n" + "\n".join(f"{value:.1f}" for value in noise.repeat(2)))
     arguments = ["inspect", str(path), "--slot-minutes", "5", "--resample-minutes", "10"]
     checks = report(*arguments, "--plot", tmp_path / "checks.png")["checks"]
     assert checks["laplace_scale"] == pytest.approx(2, rel=0.05)
     assert (tmp_path / "checks.png").read_bytes().startswith(b"\x89PNG")
-    with pytest.raises(SystemExit, match="0"):
-        main(arguments)
-    assert "errors over 3994 slots" in capsys.readouterr().out
+    status, out, _ = command(*arguments)
+    assert status == 0
+    assert "errors over 3994 slots" in out
 
 
 def test_a_plot_that_cannot_be_drawn_is_an_error(report, write, tmp_path):

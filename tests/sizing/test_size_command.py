@@ -4,17 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from storage_agents.cli.main import main
-
 
 @pytest.fixture
-def size(capsys):
+def size(command):
     def run(*arguments, status=0):
-        with pytest.raises(SystemExit) as ended:
-            main(["size", *map(str, arguments)])
-        printed = capsys.readouterr()
-        assert ended.value.code == status, printed.err
-        return printed
+        result = command("size", *arguments)
+        assert result.status == status, result.err
+        return result
 
     return run
 

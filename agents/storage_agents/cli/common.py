@@ -5,6 +5,7 @@ import functools
 import inspect
 import json
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import Annotated, Any
@@ -108,7 +109,22 @@ class TaskOptions(DataOptions):
 
     def problem(self) -> Problem:
         overrides = self.overrides()
-        return problem_of(self.task_id(), **overrides)
+        problem = problem_of(self.task_id(), **overrides)
+        if self.data is not None and "generation_capacity" not in overrides:
+            _warn_if_undersized(problem)
+        return problem
+
+
+def _warn_if_undersized(problem: Problem) -> None:
+    """The tasks suit tens of MW, and an operator's file is often in thousands."""
+    limit = problem.system.generation_capacity
+    share = (problem.series < -limit).mean()
+    if share > 0.2:
+        warnings.warn(
+            f"The deficit exceeds the task's generation_capacity of {limit:g} MW in {share:.0%} "
+            "of slots; size the system with --set generation_capacity=… and --set storage_mwh=….",
+            stacklevel=1,
+        )
 
 
 def console(*, stderr: bool = False) -> Console:

@@ -25,6 +25,7 @@ from storage_env.physics import System
 from storage_env.problem import Problem
 
 _MOST_ITERATIONS = 60
+_ITERATION_SHARE = 0.25  # of the tolerance; the grid gets the rest
 _DISCOUNT = 1 - 1e-12  # keeps a policy with several closed classes solvable
 
 
@@ -45,13 +46,23 @@ def search(problem: Problem, tolerance: float, max_levels: int) -> tuple[Estimat
 
     def means_on(grid: Floats) -> tuple[float, float]:
         nonlocal value, gap
-        start = np.interp(grid, value.grid, value.values[0])
-        phases, value, gap = _iterate(problem, grid, start, tolerance / 100)
+        start = _warm_start(value, grid)
+        phases, value, gap = _iterate(problem, grid, start, _ITERATION_SHARE * tolerance)
         return chain.long_run(chain.occupancy(problem, grid, phases), phases)
 
-    estimate = refine(problem, means_on, (), tolerance, max_levels)
-    converged = estimate.converged and gap <= max(tolerance * estimate.cost, _noise(value.values))
-    return estimate._replace(error=estimate.error + gap, converged=converged), value
+    estimate = refine(problem, means_on, (), (1 - _ITERATION_SHARE) * tolerance, max_levels)
+    error = estimate.error + gap
+    converged = error <= max(tolerance * estimate.cost, _noise(value.values))
+    return estimate._replace(error=error, converged=converged), value
+
+
+def _warm_start(coarse: ValueFunction, grid: Floats) -> Floats:
+    """V on a finer grid. Interpolating the slope lets thresholds move off the old levels."""
+    if coarse.grid.size == 1:
+        return np.zeros(grid.size)
+    old, new = ((each[1:] + each[:-1]) / 2 for each in (coarse.grid, grid))
+    slopes = np.interp(new, old, np.diff(coarse.values[0]) / np.diff(coarse.grid))
+    return np.append(-np.cumsum((slopes * np.diff(grid))[::-1])[::-1], 0.0)
 
 
 def _noise(values: Floats) -> float:
@@ -92,16 +103,19 @@ def _relative_value(transitions: Floats, cost: Floats) -> Floats:
 
 
 @compiled
-def _argmin_table(values: Floats) -> np.ndarray:
-    """table[k, i] is the index of the least of the 2**k values from i."""
-    table = np.zeros((int(math.log2(values.size)) + 1, values.size), np.int64)
-    for i in range(values.size):
-        table[0, i] = i
-    for k in range(1, len(table)):
-        for i in range(values.size - 2**k + 1):
-            left, right = table[k - 1, i], table[k - 1, i + 2 ** (k - 1)]
-            table[k, i] = left if values[left] <= values[right] else right
-    return table
+def _argmin_tables(rows: Floats) -> np.ndarray:
+    """tables[row, k, i] is the index of the least of that row's 2**k values from i."""
+    size = rows.shape[1]
+    tables = np.zeros((len(rows), int(math.log2(size)) + 1, size), np.int64)
+    for row in range(len(rows)):
+        values, table = rows[row], tables[row]
+        for i in range(size):
+            table[0, i] = i
+        for k in range(1, len(table)):
+            for i in range(size - (1 << k) + 1):
+                left, right = table[k - 1, i], table[k - 1, i + (1 << (k - 1))]
+                table[k, i] = left if values[left] <= values[right] else right
+    return tables
 
 
 @compiled
@@ -116,14 +130,20 @@ def best_levels(
     gives that point in constant time.
     """
     weight = system.generation_weight
-    tables = (
-        _argmin_table(value),
-        _argmin_table(value - weight * physics.power_for(system, -1.0) * grid),
-        _argmin_table(value + weight * physics.power_for(system, 1.0) * grid),
-    )
+    prices = (0.0, -physics.power_for(system, -1.0), physics.power_for(system, 1.0))
+    totals = np.empty((3, grid.size))  # ρ₁·G + V on each stretch, up to a constant
+    for stretch in range(3):
+        for point in range(grid.size):
+            totals[stretch, point] = value[point] + weight * prices[stretch] * grid[point]
+    tables = _argmin_tables(totals)
     doublings = np.zeros(grid.size + 1, np.int64)
     for count in range(2, grid.size + 1):
         doublings[count] = doublings[count // 2] + 1
+    slopes = np.zeros(grid.size)
+    for point in range(grid.size - 1):
+        slopes[point] = (value[point + 1] - value[point]) / (grid[point + 1] - grid[point])
+    # Where V never rises, no level under `natural` can be better than `natural`.
+    lowest_stretch = 0 if slopes.max() > 0 else 1
     points, ends = np.zeros(4, np.int64), np.zeros(4)
     best = np.empty(storage.size)
     for i in range(storage.size):
@@ -132,23 +152,25 @@ def best_levels(
         ends[1] = physics.level(system, now, surplus)
         ends[3] = physics.level(system, now, surplus + system.generation_capacity)
         ends[2] = physics.clip(now, ends[1], ends[3])
-        least = math.inf
+        least, best[i] = math.inf, ends[1]
+        if lowest_stretch and ends[1] == ends[3]:
+            continue
         # `natural` goes first and keeps ties, so that nothing is wasted for no gain.
-        for end in (1, 2, 3, 0):
+        for turn in range(1, 5 - lowest_stretch):
+            end = turn % 4
             below = points[end] = locate(grid, ends[end], points[end])
-            total = value[below] + weight * physics.settle(system, now, surplus, ends[end])[0]
-            if below < grid.size - 1:
-                slope = (value[below + 1] - value[below]) / (grid[below + 1] - grid[below])
-                total += slope * (ends[end] - grid[below])
+            total = value[below] + slopes[below] * (ends[end] - grid[below])
+            total += weight * physics.settle(system, now, surplus, ends[end])[0]
             if total + 1e-13 * abs(total) < least:
                 least, best[i] = total, ends[end]
-        for stretch in range(3):
+        for stretch in range(lowest_stretch, 3):
             first, last = points[stretch] + 1, points[stretch + 1]
             if first > last:
                 continue
             k = doublings[last - first + 1]
-            for point in (tables[stretch][k, first], tables[stretch][k, last + 1 - (1 << k)]):
-                total = value[point] + weight * physics.settle(system, now, surplus, grid[point])[0]
-                if total + 1e-13 * abs(total) < least:
-                    least, best[i] = total, grid[point]
+            left, right = tables[stretch, k, first], tables[stretch, k, last + 1 - (1 << k)]
+            point = left if totals[stretch, left] <= totals[stretch, right] else right
+            total = value[point] + weight * physics.settle(system, now, surplus, grid[point])[0]
+            if total + 1e-13 * abs(total) < least:
+                least, best[i] = total, grid[point]
     return best

@@ -2,7 +2,7 @@
 
 from storage_baselines import evaluate
 
-SEEDS, SLOTS = 1000, 50_000
+SEEDS, SLOTS = 500, 50_000
 CASES = [
     ("Generation-v0", "two-threshold:10,40"),
     ("Reliability-v0", "two-threshold:40,70"),
