@@ -26,7 +26,14 @@ def test_it_gives_the_models_actions(tmp_path, algorithm, levels, normalised):
         env.reset()
         seen = env.normalize_obs(OBSERVATIONS)
     buffer = {} if algorithm is PPO else {"buffer_size": 8}
-    model = algorithm("MlpPolicy", env, seed=0, policy_kwargs={"net_arch": [16, 8]}, **buffer)
+    model = algorithm(
+        "MlpPolicy",
+        env,
+        seed=0,
+        policy_kwargs={"net_arch": [16, 8]}
+        | ({"activation_fn": torch.nn.LeakyReLU} if normalised else {}),
+        **buffer,
+    )
     for parameter in model.policy.parameters():
         torch.nn.init.normal_(parameter, std=0.3)
     save_policy(model, tmp_path / "policy.npz")

@@ -8,9 +8,11 @@ import numpy as np
 
 from storage_env.checks import Floats
 
+_LEAK = 0.01  # torch's default
 ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {
     "identity": lambda values: values,
     "relu": lambda values: np.maximum(values, 0.0, out=values),
+    "leakyrelu": lambda values: np.maximum(values, _LEAK * values, out=values),
     "tanh": lambda values: np.tanh(values, out=values),
 }
 
@@ -92,11 +94,15 @@ def from_model(model: Any, normalizer: Any = None) -> Network:
         if type(module) is nn.Linear:
             weight, bias = (each.detach().cpu().double().numpy() for each in module.parameters())
             layers.append(Layer(weight.T.copy(), bias, "identity"))
-        elif type(module) in (nn.ReLU, nn.Tanh) and layers[-1].activation == "identity":
+        elif (
+            type(module) in (nn.ReLU, nn.LeakyReLU, nn.Tanh)
+            and getattr(module, "negative_slope", _LEAK) == _LEAK
+            and layers[-1].activation == "identity"
+        ):
             layers[-1] = layers[-1]._replace(activation=type(module).__name__.lower())
         else:
             raise ValueError(
-                f"A policy file holds Linear, ReLU and Tanh layers, not {type(module).__name__}."
+                f"A policy file holds Linear, ReLU, LeakyReLU(0.01) and Tanh layers, not {module}."
             )
     size = len(layers[0].weight)
     normalizer = normalizer or model.get_vec_normalize_env()

@@ -39,10 +39,14 @@ def build_model(
         for name, value in settings.items()
         if name not in ("steps", "levels", "reward_scale")
     }
+    if slots := options.pop("exploring_starts", None):
+        # A daily cycle starts at hour 0, so its episodes must span the day.
+        slots *= problem.law.period if problem.law else 1
+        problem = problem.changed(episode_slots=slots, initial_storage="random")
     env = _ScaledRewards(StorageVecEnv(problem, options.pop("envs")), reward_divisor)
     policy = {
         "net_arch": options.pop("net_arch"),
-        "activation_fn": torch.nn.ReLU,
+        "activation_fn": getattr(torch.nn, options.pop("activation", "ReLU")),
         "optimizer_kwargs": {"fused": True},  # networks this small spend their time on calls
     }
     gain = _action_gain(problem)
