@@ -1,6 +1,6 @@
 """An algorithm of your own for the benchmark: random search over a linear policy.
 
-storage-env benchmark --agent examples/own_algorithm.py:learn --task Tradeoff-v0 --out runs/mine
+storage-env benchmark --agent examples/own_algorithm.py:learn --task Tradeoff-v0
 """
 
 from collections.abc import Callable, Iterator

@@ -74,8 +74,8 @@ def score(
     undefined = "none: storage cannot help here"
     rows = [
         ("Task", result.task),
-        ("Score", undefined if result.score is None else f"{result.score:.4f}{interval}"),
-        ("Gap", None if result.gap is None else f"{result.gap:.2%}"),
+        ("Score", undefined if result.score is None else f"{result.score:z.4f}{interval}"),
+        ("Gap", None if result.gap is None else f"{result.gap:z.2%}"),
         ("Cost per slot", f"{result.cost:.7g} ({result.method})"),
         ("Reference", f"{result.reference_cost:.7g} ({result.reference_kind})"),
         ("No storage", f"{result.no_storage_cost:.7g}"),

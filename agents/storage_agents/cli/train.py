@@ -59,8 +59,8 @@ def train(
             [
                 (
                     name,
-                    None if result.score is None else f"{result.score:.4f}",
-                    None if result.gap is None else f"{result.gap:.1%}",
+                    None if result.score is None else f"{result.score:z.4f}",
+                    None if result.gap is None else f"{result.gap:z.1%}",
                     result.cost,
                     result.generation,
                     f"{result.loss_of_load_probability:.3g}",
