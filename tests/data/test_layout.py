@@ -117,7 +117,7 @@ def test_tables_without_a_time_or_a_plain_name(read_text, content, column, optio
         (f"time,wind\n{T0},4\n{T1},5\n\n{PLAIN}", "wind", "tables on lines 1 and 5"),
         ("time,wind\n", "wind", "no table"),
         ("", "wind", "no table"),
-        (gzip.compress(b"wind\n1\n"), "wind", "gzip archive"),
+        (gzip.compress(b"wind\n1\n", mtime=0), "wind", "gzip archive"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", "wind", "binary data"),
     ],
 )
