@@ -10,16 +10,19 @@ from storage_agents.cli.main import main
 from storage_env.tasks import TASKS
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# With a folder named, even a missing one, no test or child process can start a download.
+if not os.environ.get("STORAGE_ENV_DATA"):
+    os.environ["STORAGE_ENV_DATA"] = str(Path(__file__).parent / "no-data")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
 def real_data():
-    folder = os.environ.get("STORAGE_ENV_DATA")
-    if not folder or not (Path(folder) / "rts-gmlc").is_dir():
+    folder = Path(os.environ["STORAGE_ENV_DATA"])
+    if not (folder / "rts-gmlc").is_dir():
         pytest.skip("needs the real series: set STORAGE_ENV_DATA to the folder that holds them")
-    return Path(folder)
+    return folder
 
 
 @pytest.fixture(params=TASKS)

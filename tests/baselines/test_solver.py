@@ -69,6 +69,7 @@ def test_fixed_thresholds_lose_on_the_daily_cycle_whose_value_is_not_convex():
     ("alpha", "smax", "gmax"),
     list(itertools.product([0.3, 0.8, 1], [0, 7, 100, 500], [0, 20, 240])),
 )
+@pytest.mark.filterwarnings("ignore:The solver has not converged")  # its estimate is cautious
 def test_propositions_2_and_3_over_a_sweep(alpha, smax, gmax):
     system = {"round_trip_efficiency": alpha, "storage_capacity": smax, "generation_capacity": gmax}
     closed, problem = LaplaceSystem(**system), problem_of("Generation-v0", **system)

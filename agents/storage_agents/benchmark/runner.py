@@ -54,6 +54,8 @@ def run_benchmark(
         require("ray", "ray", "Running on Ray")
     if "split" in overrides:
         raise ValueError("The benchmark trains on the train split and scores the test; drop split.")
+    # Agents first, so that a mistyped one is named before any data is downloaded.
+    sources = {agent: _source_of(agent) for agent in agents}
     problems = [resolve(name, overrides) for name in dict.fromkeys(map(task_name, tasks))]
     if not problems:
         raise ValueError("tasks must name at least one task.")
@@ -62,16 +64,13 @@ def run_benchmark(
     plan = [Job(each.task, name, None, saved, {}) for each in problems for name in YARDSTICKS]
     learning: list[tuple[str, str, dict[str, Any], bytes | None]] = []
     for problem in problems:
-        for agent in dict.fromkeys(agents):
+        for agent, source in sources.items():
             budget = {} if steps is None else {"steps": steps}
-            if is_function(agent):
-                settings = budget or {"steps": tuned_settings("sac", problem.task)["steps"]}
-                learning.append((problem.task, agent, settings, read_source(agent)))
+            if source is None:
+                settings = Learner(problem, agent, 0, budget).settings
             else:
-                checks.choice("agent", agent, [*ALGORITHMS, "file.py:function"])
-                learning.append(
-                    (problem.task, agent, Learner(problem, agent, 0, budget).settings, None)
-                )
+                settings = budget or {"steps": tuned_settings("sac", problem.task)["steps"]}
+            learning.append((problem.task, agent, settings, source))
     # Seed by seed, so that a benchmark cut short still covers every task.
     plan += [
         Job(task, agent, seed, saved, settings, source)
@@ -91,6 +90,14 @@ def run_benchmark(
     summary = summarise(records, saved)
     write_reports(store.folder, summary, records)
     return summary
+
+
+def _source_of(agent: str) -> bytes | None:
+    """The contents of a user's file, or None for a built-in algorithm."""
+    if is_function(agent):
+        return read_source(agent)
+    checks.choice("agent", agent, [*ALGORITHMS, "file.py:function"])
+    return None
 
 
 def _labelled(job: Job) -> tuple[Job, Outcome]:
