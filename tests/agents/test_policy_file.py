@@ -129,9 +129,7 @@ def test_a_cut_file_is_named(tmp_path):
         load_policy(path)
 
 
-def test_pretrained_agents_meet_their_targets(task, request):
-    if "RareEvents" in task:
-        request.applymarker(pytest.mark.xfail(strict=True, reason="its gap is 5.1%, not under 5%"))
+def test_pretrained_agents_meet_their_targets(task):
     result = evaluate(agent := load_agent("pretrained", task), task, **agent.overrides)
     assert agent.trained_for["action"] == "power"
     if result.method == "replayed":
