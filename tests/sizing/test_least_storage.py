@@ -174,3 +174,15 @@ def test_a_fitted_tail_that_the_series_contradicts_is_doubted():
 def test_mistakes(arguments, message):
     with pytest.raises(ValueError, match=message):
         sizing.least_storage("Generation-v0", **arguments)
+
+
+def test_the_floor_of_a_daily_cycle_splits_generation_from_loss_as_a_long_run_does():
+    def floor_and_run(gmax):
+        system = {"task": "DailyCycle-v0", "generation_capacity": gmax}
+        floor = sizing.least_storage(max_generation=0.1, **system).generation_floor
+        run = rollout(policy=Thresholds(0, 0), slots=10**8, storage_capacity=1e6, **system)
+        return floor, run.generation
+
+    # Both runs draw the same Δ, so most of their noise cancels in the ratio.
+    (floor, run), (unlimited_floor, unlimited_run) = floor_and_run(20), floor_and_run(math.inf)
+    assert floor / unlimited_floor == pytest.approx(run / unlimited_run, rel=4e-4)

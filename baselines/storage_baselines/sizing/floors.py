@@ -5,6 +5,7 @@ two cases. If an unbounded store loses no energy on average, it is empty ever mo
 Dmax limits its help. Otherwise it keeps near empty, and a very large store is as good as any.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,8 @@ from storage_env import physics
 from storage_env.physics import System
 from storage_env.sources import Law
 
-_LARGEST_IN_SCALES = 4000
+_LARGE_IN_SCALES, _LARGEST_IN_SCALES = (16, 64, 256), 4000
+_SETTLED = 3e-4
 _NEGLIGIBLE = 1e-200  # where a law's tail is cut off
 
 
@@ -31,7 +33,7 @@ def largest_capacity(meter: Meter) -> float:
 def generation_floor(meter: Meter) -> float:
     law, system = meter.problem.law, meter.system
     if law is None:
-        return _vast(meter).generation(LEAST_GENERATION)
+        return _limit(meter, lambda vast: vast.generation(LEAST_GENERATION))
     beyond_rate = -system.discharge_limit
     shortage = _shortage(law, system, 0.0)
     if shortage == 0:
@@ -39,10 +41,7 @@ def generation_floor(meter: Meter) -> float:
     # No surplus overflows, which fixes what storage leaves unmet. The solver only splits that
     # into generation and lost load, because its coarse grid would overflow at α near 1.
     unmet = shortage + _mean_deficit(law, beyond_rate, np.inf)
-    vast = _vast(meter)
-    unlimited = vast.changed(generation_capacity=np.inf)
-    whole = unlimited.generation(LEAST_GENERATION)
-    return unmet * vast.generation(LEAST_GENERATION) / whole if whole else unmet
+    return unmet * _limit(meter, _generated_share)
 
 
 def loss_floor(meter: Meter) -> float:
@@ -51,11 +50,24 @@ def loss_floor(meter: Meter) -> float:
         edge = -physics.supply(system, np.inf) - physics.ROUNDING
         chance = float(np.mean([law.below(edge, phase) for phase in range(law.period)]))
         return chance if chance > _NEGLIGIBLE else 0.0
-    return _vast(meter).least_loss().loss
+    return _limit(meter, lambda vast: vast.least_loss().loss)
 
 
-def _vast(meter: Meter) -> Meter:
-    return replace(meter.sized(largest_capacity(meter)), precise=True)
+def _limit(meter: Meter, measure: Callable[[Meter], float]) -> float:
+    """A measure once more storage stops changing it. To go further would only coarsen the grid."""
+    large = [size * meter.scale for size in _LARGE_IN_SCALES] if meter.problem.law else []
+    value = np.nan
+    for capacity in (*large, largest_capacity(meter)):
+        previous, value = value, measure(replace(meter.sized(capacity), precise=True))
+        if abs(value - previous) <= _SETTLED * value:
+            break
+    return value
+
+
+def _generated_share(meter: Meter) -> float:
+    """The share of what storage leaves unmet that the generator covers."""
+    whole = meter.changed(generation_capacity=np.inf).generation(LEAST_GENERATION)
+    return meter.generation(LEAST_GENERATION) / whole if whole else 1.0
 
 
 def _mean_deficit(law: Law, level: float, most: float) -> float:
