@@ -133,7 +133,7 @@ def test_pretrained_agents_meet_their_targets(task):
     result = evaluate(agent := load_agent("pretrained", task), task, **agent.overrides)
     assert agent.trained_for["action"] == "power"
     if result.method == "replayed":
-        assert result.score > (0.85 if task.endswith("/Wind-v0") else 0)
+        assert result.score > (0.8 if "Tradeoff" in task else 0.85)
     elif "Reliability" in task:
         assert result.score > 0.97
     else:
