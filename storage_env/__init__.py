@@ -5,9 +5,9 @@ compiled rollout in `storage_env.rollout`.
 """
 
 from storage_env import sources
+from storage_env.conversions import observation_to_mw, power_to_action
 from storage_env.envs.single import StorageEnv
 from storage_env.tasks import register as _register
-from storage_env.units import observation_to_mw, power_to_action
 
 __all__ = ["StorageEnv", "observation_to_mw", "power_to_action", "sources"]
 __version__ = "0.1.0"

@@ -10,10 +10,10 @@ from storage_env import checks, kernels, physics
 from storage_env import encoding as codes
 from storage_env.checks import Floats
 from storage_env.compiled import compiled
+from storage_env.conversions import PHASE_MARGIN, phase_of
 from storage_env.encoding import Encoding
 from storage_env.physics import System
 from storage_env.problem import Problem, problem_of
-from storage_env.units import PHASE_MARGIN, phase_of
 
 __all__ = ["Table", "Thresholds", "Totals", "rollout"]
 

@@ -3,10 +3,10 @@
 The closed forms are in `storage_baselines.theory`.
 """
 
+from storage_baselines.optimum import Solution, solve
 from storage_baselines.policies import MinGeneration, MinLossOfLoad, Optimal, TwoThreshold
 from storage_baselines.scoring.evaluation import Evaluation, evaluate
 from storage_baselines.scoring.regret import regret_map
-from storage_baselines.solution import Solution, solve
 
 __all__ = [
     "Evaluation",

@@ -10,9 +10,9 @@ from storage_baselines.solving.search import ValueFunction, best_levels
 from storage_baselines.solving.thresholds import proven_thresholds
 from storage_env import kernels
 from storage_env.checks import Floats
+from storage_env.conversions import observation_to_mw, phase_of, power_to_action, target_to_action
 from storage_env.problem import problem_of
 from storage_env.rollout import Thresholds
-from storage_env.units import observation_to_mw, phase_of, power_to_action, target_to_action
 
 NAMES = ("min-generation", "min-loss-of-load", "two-threshold:SC,SD", "optimal", "random")
 

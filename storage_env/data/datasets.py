@@ -11,7 +11,7 @@ from storage_env.data.net import scale_to_share
 from storage_env.data.predictor import PAPER_LAGS, linear_prediction
 from storage_env.data.reader import Reading, read, read_columns
 from storage_env.data.timescales import block_means
-from storage_env.sources import Replay
+from storage_env.processes.replay import Replay
 
 _GITHUB = "https://raw.githubusercontent.com"
 _RTS_WIND = (

@@ -20,7 +20,7 @@ from storage_env.data.timescales import (
     split_timescales,
 )
 from storage_env.files import PathLike
-from storage_env.sources import Replay
+from storage_env.processes.replay import Replay
 
 TEST_FRACTION = 1 / 3
 _COLUMN_OPTIONS = ("column", "renewable", "load", "forecast", "load_forecast")

@@ -16,7 +16,7 @@ from storage_env.data.net import SeriesOptions, net_generation
 from storage_env.data.reader import ReadOptions
 from storage_env.data.reader.decoding import read_bytes
 from storage_env.files import PathLike
-from storage_env.sources import Replay
+from storage_env.processes.replay import Replay
 
 _BUILT_IN = {"wind": datasets.wind, "caiso": datasets.caiso}
 _SERIES_OPTIONS = [field.name for field in fields(SeriesOptions)]

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from storage_env import checks
 from storage_env.checks import Floats
 from storage_env.data.predictor import PAPER_LAGS, linear_prediction
-from storage_env.sources import Replay
+from storage_env.processes.replay import Replay
 
 REAL_TIME = "real-time"
 

@@ -19,7 +19,7 @@ from storage_env.envs.rendering import RECENT_SLOTS, Renderer
 from storage_env.kernels import first_invalid, loss_edges
 from storage_env.physics import System
 from storage_env.problem import Problem
-from storage_env.sources.base import Slots
+from storage_env.processes.base import Slots
 
 FLOWS = ("net_generation", "generation", "charge", "discharge", "curtailed", "unserved", "storage")
 _NET, _GENERATION, _CHARGE, _DISCHARGE, _CURTAILED, _UNSERVED, _STORAGE = range(len(FLOWS))

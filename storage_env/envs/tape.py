@@ -12,7 +12,7 @@ import numpy as np
 from storage_env import checks
 from storage_env.checks import Floats
 from storage_env.problem import Problem
-from storage_env.sources.base import Slots
+from storage_env.processes.base import Slots
 
 _LONGEST_BLOCK = 1024
 

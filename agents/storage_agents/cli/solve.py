@@ -26,10 +26,10 @@ def solve(
     as_json: JsonFlag = False,
 ) -> None:
     """Find the least long-run cost, and the best fixed thresholds."""
-    from storage_baselines import solution
+    from storage_baselines import optimum
 
-    tolerance = solution.TOLERANCE if tolerance is None else tolerance
-    found = solution.solve(options.problem(), tolerance=tolerance, max_levels=max_levels)
+    tolerance = optimum.TOLERANCE if tolerance is None else tolerance
+    found = optimum.solve(options.problem(), tolerance=tolerance, max_levels=max_levels)
     if as_json:
         print_json(found.as_dict())
         return

@@ -9,7 +9,7 @@ import numpy as np
 
 from storage_env import checks
 from storage_env.checks import Floats
-from storage_env.sources.base import Law, Slots
+from storage_env.processes.base import Law, Slots
 
 
 class Empirical(Law):

@@ -1,14 +1,25 @@
-"""Every spelling of the `source` argument, turned into a source."""
+"""Where net generation Δ comes from, and every spelling of the `source` argument."""
 
 import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from storage_env import checks
-from storage_env.sources.base import Source
-from storage_env.sources.laplace import DailyCycle, Laplace
-from storage_env.sources.replay import Replay, from_pandas
-from storage_env.sources.tabulated import Empirical, from_scipy
+from storage_env.processes.base import Law, Source
+from storage_env.processes.laplace import DailyCycle, Laplace
+from storage_env.processes.replay import Replay, from_pandas
+from storage_env.processes.tabulated import Distribution, Empirical, from_scipy
+
+__all__ = [
+    "DailyCycle",
+    "Distribution",
+    "Empirical",
+    "Laplace",
+    "Law",
+    "Replay",
+    "Source",
+    "as_source",
+]
 
 
 def _scipy_law(name: str, **parameters: float) -> Source:

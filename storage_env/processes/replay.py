@@ -7,7 +7,7 @@ import numpy as np
 
 from storage_env import checks
 from storage_env.checks import Floats
-from storage_env.sources.base import Slots, Source
+from storage_env.processes.base import Slots, Source
 
 
 class Replay(Source):

@@ -8,7 +8,7 @@ import numpy as np
 
 from storage_env import checks
 from storage_env.checks import Floats
-from storage_env.sources.base import Law, Slots
+from storage_env.processes.base import Law, Slots
 
 _TAIL = 700  # exp(−700) is near the smallest float
 

@@ -1,0 +1,1 @@
+"""The processes that Δ can follow: known laws, and a series to replay."""
