@@ -56,19 +56,36 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     """Return `value` if it is one of `options`."""
     if isinstance(value, str) and value in options:
         return value
+    raise ValueError(f"Unknown {name} {value!r}{_alternatives(value, options)}")
+
+
+class UnknownArgumentError(TypeError, ValueError):
+    """A user's mistake, and also the error by which a library finds what it may not pass."""
+
+
+def keyword(name: str, options: Collection[str]) -> None:
+    """Refuse an unknown keyword, in the words of Python's own that TorchRL looks for."""
+    if name not in options:
+        raise UnknownArgumentError(
+            f"Unknown argument {name!r}: the task got an unexpected keyword argument {name!r}"
+            f"{_alternatives(name, options)}"
+        )
+
+
+def _alternatives(value: Any, options: Collection[str]) -> str:
     close = difflib.get_close_matches(str(value), list(options), n=1)
     hint = f" (did you mean {close[0]!r}?)" if close else ""
-    raise ValueError(f"Unknown {name} {value!r}{hint}; choose from {', '.join(options)}.")
+    return f"{hint}; choose from {', '.join(options)}."
 
 
-def series(name: str, values: Any) -> Floats:
+def series(name: str, values: Any, unit: str = " in MW") -> Floats:
     """Return a private copy of a non-empty, one-dimensional series of finite numbers."""
     try:
         if np.asarray(values).dtype.kind in "mMc":
             raise TypeError("it holds dates or complex numbers")
         array = np.ma.array(values, dtype=np.float64, copy=True).filled(np.nan)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be a series of numbers in MW: {error}.") from error
+        raise ValueError(f"{name} must be a series of numbers{unit}: {error}.") from error
     if array.ndim != 1 or array.size == 0:
         raise ValueError(
             f"{name} must be a non-empty series of one dimension, not of shape {array.shape}."

@@ -1,5 +1,7 @@
 """The physics over flat arrays of states, for the rollout, the scorer and the solver."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,6 +11,7 @@ from storage_env.checks import Floats
 from storage_env.compiled import compiled
 from storage_env.encoding import Encoding
 from storage_env.physics import System
+from storage_env.problem import Problem
 
 
 @compiled
@@ -62,10 +65,10 @@ def powers_for(system: System, changes: Floats) -> Floats:
 
 @compiled
 def loss_edges(system: System, storage: Floats) -> Floats:
-    """The Δ below which load is lost, at each S."""
+    """The Δ below which load is lost, at each S and without a ramp limit."""
     edges = np.empty(storage.size)
     for i in range(storage.size):
-        edges[i] = -physics.supply(system, storage[i]) - physics.ROUNDING
+        edges[i] = physics.loss_edge(system, storage[i], 0.0)
     return edges
 
 
@@ -80,14 +83,73 @@ def outcomes(system: System, storage: Floats, net: Floats, levels: Floats) -> tu
 
 
 @compiled
+def slots_played(
+    system: System, encoding: Encoding, storage: Floats, last: Floats, net: Floats, actions: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """S', G, and 1 where load is lost, after each action. It holds under a ramp limit too."""
+    levels, generation, lost = np.empty(net.size), np.empty(net.size), np.empty(net.size)
+    for i in range(net.size):
+        levels[i], generation[i], _, _, _, unserved = codes.act(
+            system, encoding, storage[i], last[i], net[i], actions[i]
+        )
+        lost[i] = unserved > 0.0
+    return levels, generation, lost
+
+
+def observe(
+    problem: Problem, storage: Floats, nets: Floats, now: int, slot: Any, last: Any = 0.0
+) -> NDArray[np.float32]:
+    """One observation for each row of `nets`, whose column `now` is Δ.
+
+    The `slot` and G_last are each one number for all rows, or one for each.
+    """
+    size = storage.size
+    out = np.empty((size, codes.observation_size(problem.encoding)), np.float32)
+    states = storage, np.full(size, last, np.float64), np.full(size, slot, np.int64)
+    fill_observations(
+        problem.system, problem.encoding, problem.signals, nets, np.full(size, now), *states, out
+    )
+    return out
+
+
+@compiled
+def fill_observations(
+    system: System,
+    encoding: Encoding,
+    signals: Floats,
+    nets: Floats,
+    cursors: NDArray[np.int64],
+    storage: Floats,
+    last: Floats,
+    slots: NDArray[np.int64],
+    out: NDArray[np.float32],
+) -> None:
+    for i in range(storage.size):
+        out[i, 0] = codes.state_of_charge(system, storage[i])
+        out[i, 1] = codes.scaled(encoding, nets[i, cursors[i]])
+    if encoding.clock or signals.shape[1]:
+        # Rows in the same slot, as all are on a law, share one sine and cosine.
+        shared = np.zeros(out.shape[1], np.float32)
+        for i in range(storage.size):
+            if i == 0 or slots[i] != slots[i - 1]:
+                codes.observe_slot(shared, encoding, signals, slots[i])
+            for column in range(2, shared.size):
+                out[i, column] = shared[column]
+    if encoding.history:
+        for i in range(storage.size):
+            codes.observe_history(out[i], encoding, nets[i], cursors[i])
+    if encoding.ramped:
+        for i in range(storage.size):
+            out[i, -1] = codes.output_share(system, last[i])
+
+
 def observations(
     system: System, encoding: Encoding, storage: Floats, nets: Floats, now: int, slot: int
 ) -> NDArray[np.float32]:
-    """One observation for each row of `nets`, whose column `now` is Δ."""
-    out = np.empty((storage.size, codes.observation_size(encoding)), np.float32)
-    for i in range(storage.size):
-        out[i, 0] = codes.state_of_charge(system, storage[i])
-        out[i, 1] = codes.scaled(encoding, nets[i, now])
-        if out.shape[1] > 2:
-            codes.observe_context(out[i], encoding, nets[i], now, slot)
+    """`observe`, without prices, observed columns or a ramp limit."""
+    size = storage.size
+    assert codes.observation_size(encoding) == codes.signal_column(encoding)
+    out = np.empty((size, codes.observation_size(encoding)), np.float32)
+    states = storage, np.zeros(size), np.full(size, slot, np.int64)
+    fill_observations(system, encoding, np.empty((1, 0)), nets, np.full(size, now), *states, out)
     return out

@@ -4,12 +4,18 @@ The bus holds stored power S and meets net renewable generation Δ (renewables l
 generation G, charge C and discharge D, all in MW:
 
     S' = S + ηc·C − D/ηd
-    cost = ρ₁·G + ρ₂·[Δ < −Gmax − min(ηd·S, Dmax)]
+    cost = ρ₁·price·G + ρ₂·[Δ < −Gmax − min(ηd·S, Dmax)]
 
 A policy chooses only S'. It is never above `level(Δ + Gmax)`, so load that can be met is met.
+
+A ramp limit R, which is not in the paper, holds G between a floor max(0, G_last − R) and a ceiling
+min(Gmax, G_last + R). The floor runs whatever happens, as a renewable does. So such a slot is one
+of the paper's, with Δ + floor for Δ and ceiling − floor for Gmax.
+
 These are plain functions of floats, which `storage_env.compiled` also hands to Numba.
 """
 
+import math
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -31,6 +37,7 @@ class System(NamedTuple):
     discharge_limit: float  # Dmax
     generation_weight: float  # ρ₁
     loss_weight: float  # ρ₂
+    ramp_limit: float = math.inf  # R
 
 
 def clip(value: float, low: float, high: float) -> float:
@@ -78,10 +85,14 @@ def two_threshold(
     return toward_target(system, storage, net, clip(storage, charge_threshold, discharge_threshold))
 
 
+def reserve(system: System, storage: float) -> float:
+    """min(ηd·S, Dmax): the most that the storage can deliver."""
+    return clip(system.discharge_efficiency * storage, 0.0, system.discharge_limit)
+
+
 def supply(system: System, storage: float) -> float:
     """Gmax + min(ηd·S, Dmax): the largest deficit that can be met."""
-    stored = system.discharge_efficiency * storage
-    return system.generation_capacity + clip(stored, 0.0, system.discharge_limit)
+    return system.generation_capacity + reserve(system, storage)
 
 
 def settle(
@@ -99,6 +110,53 @@ def settle(
     return generation, charge, discharge, curtailed, unserved
 
 
+def output_range(system: System, last: float) -> tuple[float, float]:
+    """The floor and the ceiling of G, in the slot after one with G = `last`."""
+    capacity, ramp = system.generation_capacity, system.ramp_limit
+    return clip(last - ramp, 0.0, capacity), clip(last + ramp, 0.0, capacity)
+
+
+def above_floor(system: System, floor: float, ceiling: float) -> System:
+    """The paper's system, whose generator is the part of this one that is free to move."""
+    return System(system[0], ceiling - floor, *system[2:])
+
+
+def settle_between(
+    system: System, storage: float, net: float, next_storage: float, floor: float, ceiling: float
+) -> tuple[float, float, float, float, float]:
+    """`settle`, for a generator held between a floor and a ceiling."""
+    extra, charge, discharge, curtailed, unserved = settle(
+        above_floor(system, floor, ceiling), storage, net + floor, next_storage
+    )
+    return clip(floor + extra, floor, ceiling), charge, discharge, curtailed, unserved
+
+
+def dispatch(
+    system: System, storage: float, last: float, net: float, wanted: float
+) -> tuple[float, float]:
+    """(S', G) when the generator is asked for `wanted`, and the storage absorbs all the rest."""
+    floor, ceiling = output_range(system, last)
+    needed = -net - reserve(system, storage)
+    generation = clip(wanted if wanted > needed else needed, floor, ceiling)
+    return level(system, storage, net + generation), generation
+
+
+def ramped_two_threshold(
+    system: System, storage: float, last: float, net: float, charge: float, discharge: float
+) -> tuple[float, float, float]:
+    """(S', G, unserved) of the paper's policies, with G held to its range."""
+    floor, ceiling = output_range(system, last)
+    free = above_floor(system, floor, ceiling)
+    next_storage = two_threshold(free, storage, net + floor, charge, discharge)
+    flows = settle_between(system, storage, net, next_storage, floor, ceiling)
+    return next_storage, flows[0], flows[4]
+
+
+def loss_edge(system: System, storage: float, last: float) -> float:
+    """The Δ below which load is lost, after a slot with G = `last`."""
+    return -(output_range(system, last)[1] + reserve(system, storage)) - ROUNDING
+
+
 def cost(system: System, generation: Amount, loss: Amount) -> Amount:
-    """ρ₁·G + ρ₂·loss, where `loss` is 0 or 1, or a probability."""
+    """ρ₁·G + ρ₂·loss, where G comes times its price, and `loss` is 0 or 1, or a probability."""
     return system.generation_weight * generation + system.loss_weight * loss

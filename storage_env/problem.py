@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from storage_env import checks
+from storage_env import checks, limits
 from storage_env.encoding import Encoding
 from storage_env.physics import System
+from storage_env.signals import signals_of
 from storage_env.sources import Law, Replay, Source, as_source
 from storage_env.tasks import DEFAULTS, TASKS, task_name
 
@@ -34,6 +35,28 @@ class Problem:
     episode_slots: int
     initial_storage: float | None  # None draws it at each reset
     expected_risk: bool
+    prices: checks.Floats  # for each slot of a law's period or of the split; 1 without a price
+    signals: checks.Floats  # the scaled price and observed columns, a row for each of `prices`
+    signal_bounds: tuple[tuple[float, float], ...]  # over both splits
+
+    @property
+    def ramped(self) -> bool:
+        """Whether the generator has a ramp limit."""
+        return self.encoding.ramped
+
+    @property
+    def priced(self) -> bool:
+        """Whether generation has a price."""
+        return self.encoding.price_scale > 0
+
+    @property
+    def period(self) -> int:
+        """The slots after which both the law and the price repeat; 1 on a series."""
+        return self.encoding.period or 1
+
+    def price_at(self, slots: Any) -> Any:
+        """The price in a slot, or in each of an array."""
+        return self.prices.take(slots % self.period if self.law else slots, mode="clip")
 
     @property
     def law(self) -> Law | None:
@@ -51,6 +74,7 @@ class Problem:
         encoding = self.encoding
         net = (encoding.low, encoding.high)
         bounds = [(0, 1), net] + [(-1, 1)] * 2 * encoding.clock + [net] * encoding.history
+        bounds += [*self.signal_bounds] + [(0, 1)] * encoding.ramped
         low, high = np.array(bounds, np.float32).T.copy()
         return spaces.Box(low, high, dtype=np.float32)
 
@@ -103,19 +127,26 @@ def resolve(task: str, overrides: Mapping[str, Any]) -> Problem:
     """Apply a user's overrides to a task. An override of None is one not given, bar `levels`."""
     task = task_name(task)
     for name in overrides:
-        checks.choice("argument", name, DEFAULTS)
+        checks.keyword(name, DEFAULTS)
     given = {name: value for name, value in overrides.items() if value is not None}
     for first, second in _RIVAL_SPELLINGS:
         if first in given and second in given:
             raise ValueError(f"Give {first} or {second}, not both.")
     values = DEFAULTS | TASKS[task].arguments | given
 
-    whole_source = as_source(values["source"])
+    # What needs no source is checked first, since a source may have to be downloaded.
     split = checks.choice("split", values["split"], ("train", "test"))
+    expected_risk = checks.choice("risk", values["risk"], ("realized", "expected")) == "expected"
+    action = _action(values, _system(values, slot_hours=1.0))
+    levels = values["levels"]
+    levels = 0 if levels is None else limits.size("levels", levels, 2, limits.LEVELS)
+    history = limits.size("history", values["history"], 0, limits.HISTORY)
+    episode_slots = checks.integer("episode_slots", values["episode_slots"], 1, 2**60)
+
+    whole_source = as_source(values["source"])
     source = whole_source.split(split) if isinstance(whole_source, Replay) else whole_source
     slot_hours = _slot_hours(values["slot_hours"], source)
     system = _system(values, slot_hours)
-    expected_risk = checks.choice("risk", values["risk"], ("realized", "expected")) == "expected"
     if expected_risk and not isinstance(source, Law):
         raise ValueError(
             "risk='expected' needs a source with a known law; "
@@ -123,16 +154,24 @@ def resolve(task: str, overrides: Mapping[str, Any]) -> Problem:
         )
     scale = _scale(whole_source)
     low, high = _observed_range(whole_source, system, scale)
+    signals = signals_of(whole_source, split, values["price"], slot_hours)
+    if "price" in given:
+        given["price"] = np.asarray(given["price"], np.float64).tolist()
     encoding = Encoding(
-        target=checks.choice("action", values["action"], ("power", "target")) == "target",
-        levels=0 if values["levels"] is None else checks.integer("levels", values["levels"], 2),
+        target=action == "target",
+        levels=levels,
         scale=scale,
         low=low,
         high=high,
-        history=checks.integer("history", values["history"]),
-        clock=source.first_hour is not None,
-        first_hour=source.first_hour or 0.0,
+        history=history,
+        clock=source.first_hour is not None or signals.price_scale > 0,
+        first_hour=signals.first_hour,
         slot_hours=slot_hours,
+        generation=action == "generation",
+        ramped=math.isfinite(system.ramp_limit),
+        price_scale=signals.price_scale,
+        observed=signals.observed,
+        period=signals.prices.size if isinstance(source, Law) else 0,
     )
     return Problem(
         task=task,
@@ -141,10 +180,22 @@ def resolve(task: str, overrides: Mapping[str, Any]) -> Problem:
         encoding=encoding,
         source=source,
         whole_source=whole_source,
-        episode_slots=checks.integer("episode_slots", values["episode_slots"], 1, 2**60),
+        episode_slots=episode_slots,
         initial_storage=_initial_storage(values["initial_storage"], system),
         expected_risk=expected_risk,
+        prices=signals.prices,
+        signals=signals.table,
+        signal_bounds=signals.bounds,
     )
+
+
+def _action(values: Mapping[str, Any], system: System) -> str:
+    action = checks.choice("action", values["action"], ("power", "target", "generation"))
+    if math.isfinite(system.ramp_limit) and math.isinf(system.generation_capacity):
+        raise ValueError("A finite ramp_limit needs a finite generation_capacity.")
+    if action == "generation" and math.isinf(system.ramp_limit):
+        raise ValueError("action='generation' needs a finite ramp_limit; or choose action='power'.")
+    return action
 
 
 def _slot_hours(given: Any, source: Source) -> float:
@@ -185,6 +236,7 @@ def _system(values: Mapping[str, Any], slot_hours: float) -> System:
         limit("discharge_limit"),
         amount("generation_weight"),
         amount("loss_weight"),
+        limit("ramp_limit"),
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from storage_env import checks, kernels, physics
+from storage_env import checks, kernels, limits, physics
 from storage_env import encoding as codes
 from storage_env.checks import Floats
 from storage_env.compiled import compiled
@@ -107,8 +107,11 @@ def rollout(
     problem = problem_of(task, **overrides)
     if series is None and not problem.law:
         series = problem.series
+    elif problem.priced and not problem.law:
+        raise ValueError("The prices belong to the task's own series; give another as its source.")
     if series is None:
-        count = checks.integer("slots", problem.episode_slots if slots is None else slots, 1)
+        count = problem.episode_slots if slots is None else slots
+        count = limits.size("slots", count, 1, limits.ROLLOUT_SLOTS)
     else:
         series = np.asarray(series)
         if series.ndim != 1 or not series.size or series.dtype.kind not in "fiu":
@@ -119,7 +122,7 @@ def rollout(
     storage = problem.initial_storage
     if storage is None:
         storage = generator.spawn(1)[0].random() * problem.system.storage_capacity
-    generation = losses = 0.0
+    generation = bill = losses = last = 0.0
     for first in range(0, count, _CHUNK):
         size = min(_CHUNK, count - first)
         if series is None:
@@ -128,23 +131,33 @@ def rollout(
             nets = np.array(series[first : first + size], np.float64)
             if not np.isfinite(nets).all():
                 checks.series("series", series)
-        levels = path(problem, policy, nets, storage, first)
-        generated, lost = kernels.outcomes(problem.system, levels[:-1], nets, levels[1:])
+        levels, generated, lost = trace(problem, policy, nets, storage, first, last)
         generation, losses = generation + generated.sum(), losses + lost.sum()
-        storage = float(levels[-1])
+        if problem.priced:
+            bill += problem.price_at(np.arange(first, first + size)) @ generated
+        storage, last = float(levels[-1]), float(generated[-1])
     generation, losses = float(generation / count), float(losses / count)
-    return Totals(
-        count, physics.cost(problem.system, generation, losses), generation, losses, storage
+    cost = physics.cost(
+        problem.system, float(bill / count) if problem.priced else generation, losses
     )
+    return Totals(count, cost, generation, losses, storage)
 
 
-def path(
-    problem: Problem, policy: Thresholds | Table, nets: Floats, storage: float, first: int = 0
-) -> Floats:
-    """The storage before each Δ and after the last, from slot `first`."""
+def trace(
+    problem: Problem,
+    policy: Thresholds | Table,
+    nets: Floats,
+    storage: float,
+    first: int = 0,
+    last: float = 0.0,
+) -> tuple[Floats, Floats, Floats]:
+    """From slot `first`: the storage before each Δ and at the end, G, and 1 where load is lost."""
     system, encoding = problem.system, problem.encoding
     if isinstance(policy, Thresholds):
-        return _threshold_path(system, nets, storage, *policy.checked(system))
+        if problem.ramped:
+            return _ramped_trace(system, nets, storage, last, *policy.checked(system))
+        levels = _threshold_path(system, nets, storage, *policy.checked(system))
+        return levels, *kernels.outcomes(system, levels[:-1], nets, levels[1:])
     if not isinstance(policy, Table):
         raise ValueError(f"policy must be Thresholds or a Table, not {policy!r}.")
     if len(policy.actions) > 1 and not encoding.clock:
@@ -154,7 +167,18 @@ def path(
     if invalid >= 0:
         raise codes.invalid_action(encoding, f"{actions.flat[invalid]:g} in the table")
     edges = policy.storage_edges, policy.net_edges
-    return _table_path(system, encoding, nets, storage, first, *edges, actions)
+    return _table_trace(system, encoding, nets, storage, last, first, *edges, actions)
+
+
+def path(
+    problem: Problem, policy: Thresholds | Table, nets: Floats, storage: float, first: int = 0
+) -> Floats:
+    """The storage of `trace` alone, from which G follows unless there is a ramp limit."""
+    if problem.ramped:
+        raise ValueError("The storage's path does not tell the generation under a ramp_limit.")
+    if isinstance(policy, Thresholds):
+        return _threshold_path(problem.system, nets, storage, *policy.checked(problem.system))
+    return trace(problem, policy, nets, storage, first)[0]
 
 
 @compiled
@@ -170,17 +194,32 @@ def _threshold_path(
 
 
 @compiled
-def _table_path(
+def _ramped_trace(
+    system: System, nets: Floats, storage: float, last: float, charge: float, discharge: float
+) -> tuple[Floats, Floats, Floats]:
+    levels, generation, lost = np.empty(nets.size + 1), np.empty(nets.size), np.empty(nets.size)
+    levels[0] = storage
+    for i in range(nets.size):
+        storage, last, unserved = physics.ramped_two_threshold(
+            system, storage, last, nets[i], charge, discharge
+        )
+        levels[i + 1], generation[i], lost[i] = storage, last, unserved > 0.0
+    return levels, generation, lost
+
+
+@compiled
+def _table_trace(
     system: System,
     encoding: Encoding,
     nets: Floats,
     storage: float,
+    last: float,
     first: int,
     storage_edges: Floats,
     net_edges: Floats,
     actions: Floats,
-) -> Floats:
-    levels = np.empty(nets.size + 1)
+) -> tuple[Floats, Floats, Floats]:
+    levels, generation, lost = np.empty(nets.size + 1), np.empty(nets.size), np.empty(nets.size)
     levels[0] = storage
     phases = len(actions)
     for i in range(nets.size):
@@ -190,8 +229,8 @@ def _table_path(
         seen_net = np.float32(codes.scaled(encoding, nets[i]))
         row = np.searchsorted(storage_edges, seen_storage, side="right")
         column = np.searchsorted(net_edges, seen_net, side="right")
-        storage = codes.apply_action(
-            system, encoding, storage, nets[i], actions[phase, row, column]
+        storage, last, _, _, _, unserved = codes.act(
+            system, encoding, storage, last, nets[i], actions[phase, row, column]
         )
-        levels[i + 1] = storage
-    return levels
+        levels[i + 1], generation[i], lost[i] = storage, last, unserved > 0.0
+    return levels, generation, lost

@@ -29,6 +29,8 @@ DEFAULTS: dict[str, Any] = {
     "levels": None,
     "risk": "realized",
     "history": 0,
+    "ramp_limit": math.inf,
+    "price": None,
 }
 
 
@@ -81,6 +83,28 @@ TASKS = {
             "generation_capacity": 40_000.0,
             "charge_limit": 20_000.0,
             "discharge_limit": 20_000.0,
+        },
+    ),
+    "Ramping-v0": Task(
+        "A generator that moves 2 MW a slot at most",
+        {
+            "generation_capacity": 40.0,
+            "ramp_limit": 2.0,
+            "action": "generation",
+            "risk": "expected",
+            "loss_weight": 1000.0,
+        },
+    ),
+    "Tariff-v0": Task(
+        "A price that is lowest at night and highest in the evening",
+        {
+            "source": {"kind": "daily-cycle", "amplitude": 20.0, "scale": 8.0, "mean": -15.0},
+            "round_trip_efficiency": 0.85,
+            "storage_capacity": 120.0,
+            "generation_capacity": "inf",
+            "charge_limit": 30.0,
+            "discharge_limit": 30.0,
+            "price": [1.0] * 7 + [2.0] * 10 + [4.0] * 5 + [2.0, 1.0],
         },
     ),
 }

@@ -1,5 +1,6 @@
 """Many environments stepped by one compiled loop, beneath both vector interfaces."""
 
+import warnings
 from collections import deque
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,20 +10,21 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
 from numpy.typing import NDArray
 
-from storage_env import checks, physics
+from storage_env import checks, limits, physics
 from storage_env import encoding as codes
 from storage_env.checks import Floats
 from storage_env.compiled import compiled
 from storage_env.encoding import Encoding
 from storage_env.envs import tape
+from storage_env.envs.info import FLOWS, number_keys
 from storage_env.envs.rendering import RECENT_SLOTS, Renderer
-from storage_env.kernels import first_invalid, loss_edges
+from storage_env.kernels import fill_observations, first_invalid
 from storage_env.physics import System
 from storage_env.problem import Problem
 from storage_env.processes.base import Slots
 
-FLOWS = ("net_generation", "generation", "charge", "discharge", "curtailed", "unserved", "storage")
 _NET, _GENERATION, _CHARGE, _DISCHARGE, _CURTAILED, _UNSERVED, _STORAGE = range(len(FLOWS))
+_PRICE = len(FLOWS)
 _STEPPED, _TAPE_RAN_OUT = -1, -2
 _DRAWN_TOGETHER = 16  # tapes at a time, few enough to stay in the processor's cache
 
@@ -31,7 +33,7 @@ class Step(NamedTuple):
     observations: NDArray[np.float32]
     rewards: Floats
     truncated: NDArray[np.bool_]
-    flows: Floats  # one row for each of FLOWS
+    flows: Floats  # one row for each of `Batch.keys`
     lost: NDArray[np.bool_]
 
 
@@ -42,19 +44,34 @@ class Batch:
         self, problem: Problem, size: int, max_episode_steps: int | None, render_mode: str | None
     ) -> None:
         self.problem = problem
-        self.size = size = checks.integer("num_envs", size, 1)
+        self.size = size = limits.size("num_envs", size, 1, limits.ENVIRONMENTS)
+        self.keys = number_keys(problem)
+        length = problem.encoding.history + 1 + tape.block_size(problem)
+        limits.size("num_envs at this history", size, 1, limits.TAPE_VALUES // length)
         self._step_limit = problem.episode_slots
         if max_episode_steps not in (None, -1):
             self._step_limit = checks.integer("max_episode_steps", max_episode_steps, 1)
+        if self._step_limit > problem.episode_slots:
+            warnings.warn(
+                f"max_episode_steps can only shorten an episode, which ends after "
+                f"{problem.episode_slots:,} slots; set episode_slots={self._step_limit}.",
+                stacklevel=4,
+            )
         self.generators: list[Any] = [None] * size
         self.seeds: list[int | None] = [None] * size
         self._started = False
+        self._to_redraw: set[int] = set()
         # Numba takes plain tuples several times faster than named ones.
-        self._constants = tuple(problem.system), tuple(problem.encoding)
+        self._constants = (
+            tuple(problem.system),
+            tuple(problem.encoding),
+            problem.prices,
+            problem.signals,
+        )
         self._action_shapes = (size,), (size, 1)
         self._observations_shape = size, codes.observation_size(problem.encoding)
-        self._tapes = np.zeros((size, problem.encoding.history + 1 + tape.block_size(problem)))
-        self._storage = np.zeros(size)
+        self._tapes = np.zeros((size, length))
+        self.storage, self._generation, self._edges = (np.zeros(size) for _ in range(3))
         self._cursors, self._slots, self._first, self._ends = (
             np.zeros(size, np.int64) for _ in range(4)
         )
@@ -68,6 +85,15 @@ class Batch:
                 self.generators[row], self.seeds[row] = seeding.np_random(seeds[row])
         self._started = None not in self.generators
 
+    def set_generators(self, generators: Any) -> None:
+        """Take one generator for all, or one each. The next step redraws what is not observed."""
+        if isinstance(generators, np.random.Generator):
+            generators = [generators] * self.size
+        if len(generators) != self.size:
+            raise ValueError(f"np_random must be one generator or {self.size}.")
+        self.generators, self.seeds = list(generators), [-1] * self.size
+        self._to_redraw = set(range(self.size))
+
     def reset(self, rows: Slots, start: int | None = None) -> None:
         history = self.problem.encoding.history
         for offset in range(0, rows.size, _DRAWN_TOGETHER):
@@ -76,8 +102,11 @@ class Batch:
             self._tapes[some, history:] = episodes.nets
             self._first[some] = episodes.first
             self._ends[some] = episodes.end
-            self._storage[some] = episodes.storage
+            self.storage[some] = episodes.storage
         self._tapes[rows, :history] = 0.0
+        self._generation[rows] = 0.0
+        if self._to_redraw:
+            self._to_redraw -= set(rows.tolist())
         self._cursors[rows] = history
         self._slots[rows] = self._first[rows]
         self._ends[rows] = np.minimum(self._ends[rows], self._first[rows] + self._step_limit)
@@ -93,17 +122,20 @@ class Batch:
                 f"not {numbers.dtype} of shape {numbers.shape}."
             )
         numbers = numbers.astype(np.float64).ravel()
-        size, system = self.size, self.problem.system
+        if self._to_redraw:
+            self._redraw_tapes()
+        size = self.size
         observations = np.empty(self._observations_shape, np.float32)
-        rewards, flows = np.empty(size), np.empty((len(FLOWS), size))
+        rewards, flows = np.empty(size), np.empty((len(self.keys), size))
         truncated, lost = np.empty(size, np.bool_), np.empty(size, np.bool_)
         law = self.problem.law if self.problem.expected_risk else None
-        playing = self._slots < self._ends if law else None
 
         outcome = _advance(
             *self._constants,
+            law is not None,
             self._tapes,
-            self._storage,
+            self.storage,
+            self._generation,
             self._cursors,
             self._slots,
             self._ends,
@@ -113,6 +145,7 @@ class Batch:
             truncated,
             flows,
             lost,
+            self._edges,
         )
         if outcome >= 0:
             found = f"{numbers[outcome]:g} for environment {outcome}"
@@ -121,29 +154,38 @@ class Batch:
             self._extend_tapes()
             observations = self.observe()
         if law:
-            risk = law.below(loss_edges(system, self._storage), self._slots) * playing
-            rewards = 0.0 - physics.cost(system, flows[_GENERATION], risk)
+            risk = law.below(self._edges, self._slots)
+            rewards = 0.0 - physics.cost(self.problem.system, rewards, risk)
         if self._recent is not None:
-            self._recent.append(flows[[_NET, _GENERATION, _UNSERVED, _STORAGE]])
+            prices = flows[_PRICE] if self.problem.priced else np.ones(size)
+            self._recent.append(
+                np.vstack([flows[[_NET, _GENERATION, _UNSERVED, _STORAGE]], prices])
+            )
         return Step(observations, rewards, truncated, flows, lost)
 
     def observe(self) -> NDArray[np.float32]:
-        system, encoding = self.problem.system, self.problem.encoding
-        out = np.empty(self._observations_shape, np.float32)
-        _observe(system, encoding, self._tapes, self._storage, self._cursors, self._slots, out)
+        problem, out = self.problem, np.empty(self._observations_shape, np.float32)
+        state = self._tapes, self._cursors, self.storage, self._generation, self._slots
+        fill_observations(problem.system, problem.encoding, problem.signals, *state, out)
         return out
 
     def render(self, row: int) -> Any:
         played = int(self._slots[row] - self._first[row])
-        recent = np.array([flows[:, row] for flows in self._recent or ()]).reshape(-1, 4)
+        recent = [flows[:, row] for flows in self._recent or ()]
         recent = recent[max(len(recent) - played, 0) :]
-        return self._renderer.render(played, self._storage[row], recent)
+        return self._renderer.render(played, self.storage[row], recent)
 
     def close(self) -> None:
         self._renderer.close()
 
     def _generators_of(self, rows: Slots) -> list[np.random.Generator]:
         return [self.generators[row] for row in rows.tolist()]
+
+    def _redraw_tapes(self) -> None:
+        for row in sorted(self._to_redraw):
+            now, slot = self._cursors[row], self._slots[row]
+            tape.redraw(self.problem, self.generators[row], self._tapes[row], now, slot)
+        self._to_redraw.clear()
 
     def _extend_tapes(self) -> None:
         rows = np.flatnonzero(self._cursors == self._tapes.shape[1])
@@ -157,8 +199,12 @@ class Batch:
 def _advance(
     system_fields: tuple[Any, ...],
     encoding_fields: tuple[Any, ...],
+    prices: Floats,
+    signals: Floats,
+    expected_risk: bool,
     tapes: Floats,
     storage: Floats,
+    last: Floats,
     cursors: Slots,
     slots: Slots,
     ends: Slots,
@@ -168,8 +214,12 @@ def _advance(
     truncated: NDArray[np.bool_],
     flows: Floats,
     lost: NDArray[np.bool_],
+    edges: Floats,
 ) -> int:
     """Step in place. Return the row of an invalid action, `_TAPE_RAN_OUT`, or `_STEPPED`.
+
+    With `expected_risk` the reward needs the law, so this leaves price·G in `rewards` and the Δ
+    below which the next slot loses load in `edges`.
 
     The loops are short and apart so that the compiler turns each into vector instructions.
     """
@@ -177,28 +227,28 @@ def _advance(
     invalid = first_invalid(encoding, actions)
     if invalid >= 0:
         return invalid
-    nets, levels = flows[_NET], flows[_STORAGE]
     for i in range(size):
-        nets[i] = tapes[i, cursors[i]]
+        flows[_NET, i] = tapes[i, cursors[i]]
+    _play(system, encoding, storage, last, actions, flows)
     for i in range(size):
-        levels[i] = codes.apply_action(system, encoding, storage[i], nets[i], actions[i])
-    for i in range(size):
-        generation, charge, discharge, curtailed, unserved = physics.settle(
-            system, storage[i], nets[i], levels[i]
-        )
-        flows[_GENERATION, i], flows[_CHARGE, i], flows[_DISCHARGE, i] = (
-            generation,
-            charge,
-            discharge,
-        )
-        flows[_CURTAILED, i], flows[_UNSERVED, i] = curtailed, unserved
-    for i in range(size):
-        lost[i] = flows[_UNSERVED, i] > 0.0
-        rewards[i] = 0.0 - physics.cost(system, flows[_GENERATION, i], 1.0 if lost[i] else 0.0)
+        lost[i], rewards[i] = flows[_UNSERVED, i] > 0.0, flows[_GENERATION, i]
+    if encoding.price_scale:
+        price = 0.0
+        for i in range(size):
+            if i == 0 or slots[i] != slots[i - 1]:
+                price = prices[codes.signal_row(encoding, prices.size, slots[i])]
+            flows[_PRICE, i] = price
+            rewards[i] *= price
+    if expected_risk:
+        for i in range(size):
+            edges[i] = physics.loss_edge(system, flows[_STORAGE, i], flows[_GENERATION, i])
+    else:
+        for i in range(size):
+            rewards[i] = 0.0 - physics.cost(system, rewards[i], 1.0 if lost[i] else 0.0)
     run_out = False
     for i in range(size):
         if slots[i] < ends[i]:
-            storage[i] = levels[i]
+            storage[i], last[i] = flows[_STORAGE, i], flows[_GENERATION, i]
             slots[i] += 1
             cursors[i] += 1
             truncated[i] = slots[i] == ends[i]
@@ -206,26 +256,28 @@ def _advance(
         else:
             for flow in range(flows.shape[0]):
                 flows[flow, i] = 0.0
-            rewards[i], truncated[i], lost[i] = 0.0, False, False
+            rewards[i], truncated[i], lost[i], edges[i] = 0.0, False, False, -np.inf
     if run_out:
         return _TAPE_RAN_OUT
-    _observe(system, encoding, tapes, storage, cursors, slots, observations)
+    fill_observations(system, encoding, signals, tapes, cursors, storage, last, slots, observations)
     return _STEPPED
 
 
 @compiled
-def _observe(
+def _play(
     system: System,
     encoding: Encoding,
-    tapes: Floats,
     storage: Floats,
-    cursors: Slots,
-    slots: Slots,
-    out: NDArray[np.float32],
+    last: Floats,
+    actions: Floats,
+    flows: Floats,
 ) -> None:
     for i in range(storage.size):
-        out[i, 0] = codes.state_of_charge(system, storage[i])
-        out[i, 1] = codes.scaled(encoding, tapes[i, cursors[i]])
-    if out.shape[1] > 2:
-        for i in range(storage.size):
-            codes.observe_context(out[i], encoding, tapes[i], cursors[i], slots[i])
+        (
+            flows[_STORAGE, i],
+            flows[_GENERATION, i],
+            flows[_CHARGE, i],
+            flows[_DISCHARGE, i],
+            flows[_CURTAILED, i],
+            flows[_UNSERVED, i],
+        ) = codes.act(system, encoding, storage[i], last[i], flows[_NET, i], actions[i])

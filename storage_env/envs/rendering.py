@@ -1,5 +1,6 @@
 """The storage level and the recent slots, as text, as a picture or in a window."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium
@@ -8,6 +9,7 @@ import numpy as np
 from storage_env import checks
 from storage_env.checks import Floats
 from storage_env.encoding import state_of_charge
+from storage_env.physics import output_range
 from storage_env.problem import Problem
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 10}
@@ -16,7 +18,7 @@ _TEXT_ROWS = 8
 
 
 class Renderer:
-    """Draws frames from `recent`, whose rows are (Δ, G, unserved, S') from oldest to newest."""
+    """Draws frames from `recent`, whose rows are (Δ, G, unserved, S', price), oldest first."""
 
     def __init__(self, problem: Problem, mode: str | None) -> None:
         if mode is not None:
@@ -27,7 +29,8 @@ class Renderer:
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_figure": None}  # a copy opens its own window
 
-    def render(self, slot: int, storage: float, recent: Floats) -> Any:
+    def render(self, slot: int, storage: float, slots: Sequence[Any]) -> Any:
+        recent = np.array(slots).reshape(-1, 5)
         if self._mode is None:
             gymnasium.logger.warn("render() draws nothing unless gym.make is given a render_mode.")
             return None
@@ -59,10 +62,16 @@ class Renderer:
             f"{storage:.1f} of {system.storage_capacity:g} MW",
             f"{'slot':>6}{'net (MW)':>12}{'generation':>12}{'storage':>12}",
         ]
+        if self._problem.ramped:
+            floor, ceiling = output_range(system, recent[-1, 1] if len(recent) else 0.0)
+            lines[0] += f", next generation {floor:.1f} to {ceiling:.1f} MW"
+        lines[1] += f"{'price':>12}" * self._problem.priced
         shown = recent[-_TEXT_ROWS:]
-        for number, (net, generation, unserved, level) in enumerate(shown, slot - len(shown) + 1):
+        for number, row in enumerate(shown, slot - len(shown) + 1):
+            net, generation, unserved, level, price = row
+            paid = f"{price:>12.4g}" * self._problem.priced
             loss = f"  LOSS OF LOAD ({unserved:.1f} MW)" if unserved else ""
-            lines.append(f"{number:>6}{net:>12.1f}{generation:>12.1f}{level:>12.1f}{loss}")
+            lines.append(f"{number:>6}{net:>12.1f}{generation:>12.1f}{level:>12.1f}{paid}{loss}")
         return "\n".join(lines) + "\n"
 
     def _open(self) -> None:
@@ -78,8 +87,9 @@ class Renderer:
 
             self._figure = Figure(figsize=(8, 4.8), dpi=100)
             FigureCanvasAgg(self._figure)
+        panels = ["level", *["price"] * self._problem.priced, "power"]
         self._axes = self._figure.subplot_mosaic(
-            [["level", "gauge"], ["power", "gauge"]],
+            [[panel, "gauge"] for panel in panels],
             width_ratios=[10, 1],
             gridspec_kw={"left": 0.12, "right": 0.96, "top": 0.92, "hspace": 0.12, "wspace": 0.08},
         )
@@ -89,7 +99,7 @@ class Renderer:
         level, power, gauge = (self._axes[name] for name in ("level", "power", "gauge"))
         for axes in self._axes.values():
             axes.clear()
-        net, generation, unserved, levels = recent.T
+        net, generation, unserved, levels, prices = recent.T
         slots = np.arange(slot - len(recent), slot) + 1
         edges = np.arange(slot - len(recent), slot + 1) + 0.5
         window = (edges[0], edges[0] + RECENT_SLOTS)
@@ -97,6 +107,10 @@ class Renderer:
         level.stairs(levels, edges, fill=True, color="#009e73", alpha=0.7)
         level.set(title=self._problem.task, ylabel="Stored (MW)", xlim=window, xticks=[])
         level.set_ylim(0, 1.05 * system.storage_capacity or 1)
+
+        if self._problem.priced:
+            self._axes["price"].stairs(prices, edges, baseline=None, color="#cc79a7")
+            self._axes["price"].set(ylabel="Price", xlim=window, xticks=[])
 
         power.stairs(net, edges, fill=True, color="#0072b2", alpha=0.6, label="Net generation Δ")
         power.stairs(generation, edges, color="#e69f00", linewidth=1.5, label="Generation")

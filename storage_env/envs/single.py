@@ -10,17 +10,21 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from storage_env.encoding import (
-    apply_action,
+    act,
     invalid_action,
     is_valid,
     observation_size,
-    observe_context,
+    observe_history,
+    observe_slot,
+    output_share,
     scaled,
+    signal_row,
     state_of_charge,
 )
 from storage_env.envs import tape
+from storage_env.envs.info import after_reset
 from storage_env.envs.rendering import METADATA, RECENT_SLOTS, Renderer
-from storage_env.physics import ROUNDING, cost, settle, supply
+from storage_env.physics import cost, loss_edge
 from storage_env.problem import problem_of
 
 Observation = NDArray[np.float32]
@@ -38,10 +42,11 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
 
     A `Box(-1, 1, (1,))`, clipped to that range, or `Discrete(levels)` over the same range.
 
-    | `action`   | a > 0                             | a < 0                                |
-    |------------|-----------------------------------|--------------------------------------|
-    | `"power"`  | charge a·min(Cmax, Smax/ηc)       | discharge −a·min(Dmax, ηd·Smax)      |
-    | `"target"` | move toward (a + 1)/2·Smax        | the same                             |
+    | `action`       | a > 0                             | a < 0                           |
+    |----------------|-----------------------------------|---------------------------------|
+    | `"power"`      | charge a·min(Cmax, Smax/ηc)       | discharge −a·min(Dmax, ηd·Smax) |
+    | `"target"`     | move toward (a + 1)/2·Smax        | the same                        |
+    | `"generation"` | ask for G_last + a·`ramp_limit`   | the same                        |
 
     ## Observation
 
@@ -49,14 +54,18 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
     |--------------------------------|-----------------------------------|
     | S/Smax                         | always                            |
     | Δ/scale                        | always; scale is Δ's std          |
-    | sin and cos of the time of day | the source has a time of day      |
+    | sin and cos of the time of day | the source has one, or a price    |
     | earlier Δ/scale, newest first  | `history` > 0; 0 before the start |
+    | price, over its mean size      | there is a price                  |
+    | observed columns, standardised | the series has any                |
+    | G_last/Gmax                    | `ramp_limit` is finite            |
 
     ## Reward
 
-        −ρ₁·G − ρ₂·[Δ < −Gmax − min(ηd·S, Dmax)]
+        −ρ₁·price·G − ρ₂·[Δ < −Gmax − min(ηd·S, Dmax)]
 
-    With `risk="expected"` the bracket is replaced by its probability in the next slot.
+    With `risk="expected"` the bracket is replaced by its probability in the next slot. Under a
+    ramp limit R, min(Gmax, G_last + R) stands for Gmax.
 
     ## Episodes
 
@@ -67,7 +76,8 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
     ## Info
 
     In MW: `net_generation` (the Δ just met), `generation`, `charge`, `discharge`, `curtailed`,
-    `unserved` and `storage` (after the slot); and the flag `loss_of_load`.
+    `unserved` and `storage` (after the slot); the flag `loss_of_load`; and the slot's `price`, if
+    there is one. After a reset all are 0 but the storage.
 
     ## Arguments
 
@@ -85,13 +95,24 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
         self.action_space = problem.action_space()
         self.render_mode = render_mode
         self._renderer = Renderer(problem, render_mode)
-        self._recent: deque[tuple[float, float, float, float]] = deque(maxlen=RECENT_SLOTS)
+        self._recent: deque[tuple[float, ...]] = deque(maxlen=RECENT_SLOTS)
         self._size = observation_size(problem.encoding)
         self._risk_law = problem.law if problem.expected_risk else None
         self._tape: list[float] = []
-        self._storage = 0.0
+        self._drawn_by: np.random.Generator | None = None
+        self._storage = self._generation = 0.0
         self._cursor = self._slot = self._first = self._end = 0
         self._source_end: float = 0
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """The generator of Δ. Setting it redraws all that has not been observed."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed = generator, -1
+        self._drawn_by = None  # the next step redraws, unless a reset comes first
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -100,6 +121,7 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
         start = tape.start_option(problem, options)
         super().reset(seed=seed)
         episode = tape.begin(problem, [self.np_random], start)
+        self._drawn_by, self._generation = self.np_random, 0.0
         self._cursor = problem.encoding.history
         self._tape = [0.0] * self._cursor + episode.nets[0].tolist()
         self._slot = self._first = episode.first.item()
@@ -108,7 +130,7 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
         self._recent.clear()
         if self.render_mode == "human":
             self.render()
-        return self._observe(), {}
+        return self._observe(), after_reset(problem, self._storage)
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         if self._slot >= self._source_end:
@@ -122,12 +144,17 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
         if not valid:
             raise invalid_action(encoding, repr(action))
 
-        net = self._tape[self._cursor]
-        storage = apply_action(system, encoding, self._storage, net, number)
-        generation, charge, discharge, curtailed, unserved = settle(
-            system, self._storage, net, storage
+        if self._drawn_by is not self._np_random:
+            self._drawn_by = self.np_random
+            tape.redraw(self.problem, self.np_random, self._tape, self._cursor, self._slot)
+        net, price = self._tape[self._cursor], 1.0
+        if encoding.price_scale:
+            prices = self.problem.prices
+            price = prices.item(signal_row(encoding, prices.size, self._slot))
+        storage, generation, charge, discharge, curtailed, unserved = act(
+            system, encoding, self._storage, self._generation, net, number
         )
-        self._storage = storage
+        self._storage, self._generation = storage, generation
         self._slot += 1
         self._cursor += 1
         if self._cursor == len(self._tape):
@@ -136,9 +163,9 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
         lost = unserved > 0.0
         risk: float = lost
         if self._risk_law is not None:
-            risk = float(self._risk_law.below(-supply(system, storage) - ROUNDING, self._slot))
+            risk = float(self._risk_law.below(loss_edge(system, storage, generation), self._slot))
         if self.render_mode is not None:
-            self._recent.append((net, generation, unserved, storage))
+            self._recent.append((net, generation, unserved, storage, price))
             if self.render_mode == "human":
                 self.render()
         info = {
@@ -151,7 +178,9 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
             "storage": storage,
             "loss_of_load": lost,
         }
-        reward = 0.0 - cost(system, generation, risk)
+        if encoding.price_scale:
+            info["price"] = price
+        reward = 0.0 - cost(system, price * generation, risk)
         return self._observe(), reward, False, self._slot >= self._end, info
 
     def _extend_tape(self) -> None:
@@ -165,12 +194,15 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
         observation[0] = state_of_charge(self.problem.system, self._storage)
         observation[1] = scaled(encoding, self._tape[self._cursor])
         if self._size > 2:
-            observe_context(observation, encoding, self._tape, self._cursor, self._slot)
+            observe_slot(observation, encoding, self.problem.signals, self._slot)
+            if encoding.history:
+                observe_history(observation, encoding, self._tape, self._cursor)
+            if encoding.ramped:
+                observation[-1] = output_share(self.problem.system, self._generation)
         return observation
 
     def render(self) -> Any:
-        recent = np.array(self._recent).reshape(-1, 4)
-        return self._renderer.render(self._slot - self._first, self._storage, recent)
+        return self._renderer.render(self._slot - self._first, self._storage, self._recent)
 
     def close(self) -> None:
         self._renderer.close()

@@ -67,3 +67,11 @@ def extend(
     """New tapes for those played to their last value, which is that of `slots`."""
     block = block_size(problem)
     return np.hstack([tapes[:, block:], problem.source.draw(generators, slots + 1, block)])
+
+
+def redraw(
+    problem: Problem, generator: np.random.Generator, tape: Any, now: int, slot: int
+) -> None:
+    """Draw anew all that follows `tape[now]`, the Δ of `slot`, which has been observed."""
+    if unseen := len(tape) - now - 1:
+        tape[now + 1 :] = problem.source.draw([generator], np.array([slot + 1]), unseen)[0].tolist()

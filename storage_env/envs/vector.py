@@ -1,24 +1,28 @@
 """The Gymnasium vector environment behind `gym.make_vec`."""
 
 from collections.abc import Sequence
+from enum import Enum
 from numbers import Integral
 from typing import Any
 
+import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from storage_env import checks
 from storage_env.envs import tape
-from storage_env.envs.batch import FLOWS, Batch, Step
+from storage_env.envs.batch import Batch, Step
 from storage_env.envs.rendering import METADATA
 from storage_env.problem import problem_of
 
 Flags = NDArray[np.bool_]
-_INFO_KEYS = (*FLOWS, "loss_of_load")
-_MASK_KEYS = tuple(f"_{key}" for key in _INFO_KEYS)
+# Gymnasium 1.0 has the first mode alone, and no name for it.
+AutoresetMode: Any = getattr(gymnasium.vector, "AutoresetMode", None) or Enum(
+    "AutoresetMode", {"NEXT_STEP": "NextStep", "SAME_STEP": "SameStep", "DISABLED": "Disabled"}
+)
 _NONE = np.empty(0, np.int64)
 
 
@@ -35,7 +39,7 @@ class StorageVectorEnv(VectorEnv[Any, Any, Any]):
         num_envs: int = 1,
         task: Any = "SingleBus-v0",
         *,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        autoreset_mode: Any = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
         render_mode: str | None = None,
         **overrides: Any,
@@ -53,12 +57,17 @@ class StorageVectorEnv(VectorEnv[Any, Any, Any]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._ended = _NONE
-        self._all_playing = np.ones((len(_INFO_KEYS), self.num_envs), np.bool_)
+        self._mask_keys = [f"_{key}" for key in (*self._batch.keys, "loss_of_load")]
+        self._everywhere = np.ones((len(self._mask_keys), self.num_envs), np.bool_)
 
-    @property  # type: ignore[misc]
+    @property
     def np_random(self) -> Any:
-        """The generator of each environment."""
+        """The generator of each environment. Setting them redraws all that is not yet observed."""
         return tuple(self._batch.generators)
+
+    @np_random.setter
+    def np_random(self, generators: Any) -> None:
+        self._batch.set_generators(generators)
 
     @property
     def np_random_seed(self) -> Any:
@@ -72,7 +81,7 @@ class StorageVectorEnv(VectorEnv[Any, Any, Any]):
         options: dict[str, Any] | None = None,
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
         options = dict(options or {})
-        mask = np.asarray(options.pop("reset_mask", self._all_playing[0]))
+        mask = np.asarray(options.pop("reset_mask", self._everywhere[0]))
         if mask.shape != (self.num_envs,) or mask.dtype != np.bool_:
             raise ValueError(f"reset_mask must be an array of {self.num_envs} booleans.")
         start = tape.start_option(self.problem, options)
@@ -80,7 +89,9 @@ class StorageVectorEnv(VectorEnv[Any, Any, Any]):
         self._batch.seed(rows.tolist(), self._seeds(seed))
         self._batch.reset(rows, start)
         self._ended = np.setdiff1d(self._ended, rows)
-        return self._batch.observe(), {}
+        flows, lost = np.zeros((len(self._batch.keys), self.num_envs)), np.zeros_like(mask)
+        self._as_after_reset(flows, lost, rows)
+        return self._batch.observe(), self._info(flows, lost, self._everywhere & mask)
 
     def step(self, actions: Any) -> tuple[Any, Any, Flags, Flags, dict[str, Any]]:
         if self._ended.size and self.autoreset_mode is AutoresetMode.DISABLED:
@@ -93,14 +104,13 @@ class StorageVectorEnv(VectorEnv[Any, Any, Any]):
         if self._ended.size and self.autoreset_mode is AutoresetMode.SAME_STEP:
             finals = self._final_info(step)
             waiting, self._ended = self._ended, _NONE
-            step.flows[:, waiting], step.lost[waiting] = 0.0, False
 
-        observations, masks = step.observations, self._all_playing.copy()
+        observations = step.observations
         if waiting.size:
             self._batch.reset(waiting)
             observations = self._batch.observe()
-            masks[:, waiting] = False
-        info = _info(step.flows, step.lost, masks) if waiting.size < self.num_envs else {}
+            self._as_after_reset(step.flows, step.lost, waiting)
+        info = self._info(step.flows, step.lost, self._everywhere.copy())
         info.update(finals)
         if self.render_mode == "human":
             self.render()
@@ -128,18 +138,21 @@ class StorageVectorEnv(VectorEnv[Any, Any, Any]):
         observations = np.full(self.num_envs, None, object)
         for row in self._ended:
             observations[row] = step.observations[row]
-        masks = self._all_playing & ended
+        masks = self._everywhere & ended
         return {
             "final_obs": observations,
             "_final_obs": ended.copy(),
-            "final_info": _info(np.where(ended, step.flows, 0.0), step.lost & ended, masks),
+            "final_info": self._info(np.where(ended, step.flows, 0.0), step.lost & ended, masks),
             "_final_info": ended.copy(),
         }
 
+    def _as_after_reset(self, flows: checks.Floats, lost: Flags, rows: NDArray[np.int64]) -> None:
+        flows[:, rows], lost[rows] = 0.0, False
+        flows[self._batch.keys.index("storage"), rows] = self._batch.storage[rows]
 
-def _info(flows: checks.Floats, lost: Flags, masks: Flags) -> dict[str, Any]:
-    info = {key: flows[row] for row, key in enumerate(FLOWS)}
-    info["loss_of_load"] = lost
-    for row, key in enumerate(_MASK_KEYS):
-        info[key] = masks[row]
-    return info
+    def _info(self, flows: checks.Floats, lost: Flags, masks: Flags) -> dict[str, Any]:
+        info = {key: flows[row] for row, key in enumerate(self._batch.keys)}
+        info["loss_of_load"] = lost
+        for row, key in enumerate(self._mask_keys):
+            info[key] = masks[row]
+        return info

@@ -76,8 +76,11 @@ class DailyCycle(Law):
         self.highest = self.noise.highest + self.amplitude
 
     def draw(self, generators: Sequence[np.random.Generator], first: Slots, count: int) -> Floats:
-        hours = (first[:, None] + np.arange(count)) % 24
-        return self.noise.draw(generators, first, count) + self.swing[hours]
+        days = np.resize(self.swing, count + 24)
+        values = self.noise.draw(generators, first, count)
+        for row, hour in zip(values, (first % 24).tolist(), strict=True):
+            row += days[hour : hour + count]
+        return values
 
     def below(self, x: Any, slot: Any = 0) -> Any:
         return self.noise.below(x - self.swing[slot % 24])

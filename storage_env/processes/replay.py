@@ -19,6 +19,9 @@ class Replay(Source):
         test_start: The index where the test split begins. Without it, both splits are the whole.
         first_hour: The hour of day of the first value, if agents are to observe the time of day.
         recipe: The JSON-able form that rebuilds the series, in place of its values.
+        prices: The price of generation in each slot.
+        observed: Further series by name, which agents see. Each must be known at a slot's start.
+        start_hour: The hour of day of the first value, where agents see it only beside a price.
     """
 
     def __init__(
@@ -29,6 +32,9 @@ class Replay(Source):
         test_start: int | None = None,
         first_hour: float | None = None,
         recipe: Mapping[str, Any] | None = None,
+        prices: Any = None,
+        observed: Mapping[str, Any] | None = None,
+        start_hour: float | None = None,
     ) -> None:
         self.values = checks.series("source", values)
         self.values.flags.writeable = False
@@ -38,23 +44,63 @@ class Replay(Source):
             if slot_hours is None:
                 raise ValueError("first_hour needs slot_hours, to tell the time of later slots.")
             self.first_hour = checks.number("first_hour", first_hour, 0, 24)
+        self.start_hour = self.first_hour
+        if start_hour is not None and first_hour is None:
+            self.start_hour = checks.number("start_hour", start_hour, 0, 24)
         if test_start is not None:
             test_start = checks.integer("test_start", test_start, 1, self.values.size - 1)
         self.test_start = test_start
         self.std = float(self.values[:test_start].std())
         self.lowest, self.highest = float(self.values.min()), float(self.values.max())
         self._recipe = recipe
+        self.prices = None if prices is None else self._beside("price", prices)
+        if not isinstance(observed, Mapping | None):
+            raise ValueError("observed must map each name to a series, as a dict does.")
+        self.observed = {
+            str(name): self._beside(str(name), each) for name, each in (observed or {}).items()
+        }
+
+    def _beside(self, name: str, values: Any) -> Floats:
+        values = checks.series(name, values, unit="")
+        if values.size != self.values.size:
+            raise ValueError(
+                f"{name} must hold one value for each of {self.values.size:,} slots, "
+                f"not {values.size:,}."
+            )
+        values.flags.writeable = False
+        return values
+
+    @property
+    def observed_scaling(self) -> dict[str, tuple[float, float]]:
+        """The mean and the spread of each observed series on the train split."""
+        scaling = {}
+        for name, values in self.observed.items():
+            train = values[: self.test_start]
+            mean, spread = float(train.mean()), float(train.std())
+            scaling[name] = mean, spread if spread > 1e-12 * abs(mean) else abs(mean) or 1.0
+        return scaling
+
+    def span(self, name: str) -> slice:
+        """The slots of the `"train"` or `"test"` split."""
+        checks.choice("split", name, ("train", "test"))
+        return slice(0, self.test_start) if name == "train" else slice(self.test_start or 0, None)
 
     def split(self, name: str) -> "Replay":
         """The `"train"` or `"test"` part, as a series of its own."""
-        checks.choice("split", name, ("train", "test"))
+        span = self.span(name)
         if self.test_start is None:
             return self
-        start, stop = (0, self.test_start) if name == "train" else (self.test_start, None)
-        hour = self.first_hour
-        if hour is not None and self.slot_hours is not None:
-            hour = (hour + start * self.slot_hours) % 24
-        return Replay(self.values[start:stop], slot_hours=self.slot_hours, first_hour=hour)
+        hour = None
+        if self.start_hour is not None and self.slot_hours is not None:
+            hour = (self.start_hour + span.start * self.slot_hours) % 24
+        return Replay(
+            self.values[span],
+            slot_hours=self.slot_hours,
+            first_hour=None if self.first_hour is None else hour,
+            prices=None if self.prices is None else self.prices[span],
+            observed={name: values[span] for name, values in self.observed.items()},
+            start_hour=hour,
+        )
 
     def draw(self, generators: Sequence[np.random.Generator], first: Slots, count: int) -> Floats:
         # Past the end, the last value is shown again.
@@ -63,13 +109,18 @@ class Replay(Source):
     def recipe(self) -> dict[str, Any]:
         if self._recipe is not None:
             return dict(self._recipe)
+        optional = {
+            "prices": None if self.prices is None else self.prices.tolist(),
+            "observed": {name: values.tolist() for name, values in self.observed.items()},
+            "start_hour": self.start_hour if self.first_hour is None else None,
+        }
         return {
             "kind": "series",
             "values": self.values.tolist(),
             "slot_hours": self.slot_hours,
             "test_start": self.test_start,
             "first_hour": self.first_hour,
-        }
+        } | {name: value for name, value in optional.items() if value}
 
 
 def from_pandas(series: Any) -> Replay:
@@ -87,4 +138,5 @@ def from_pandas(series: Any) -> Replay:
             f"source must have evenly rising times, but {index[uneven[0] + 1]} follows "
             f"{index[uneven[0]]}; sort and resample it, or pass its values alone."
         )
-    return Replay(values, slot_hours=hours[0])
+    start = index[0].hour + index[0].minute / 60 if index.dtype.kind == "M" else None
+    return Replay(values, slot_hours=hours[0], start_hour=start)

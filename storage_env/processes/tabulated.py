@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from storage_env import checks
+from storage_env import checks, limits
 from storage_env.checks import Floats
 from storage_env.processes.base import Law, Slots
 
@@ -111,7 +111,11 @@ def from_scipy(frozen: Any) -> Law:
     family = getattr(frozen, "dist", frozen)
     if hasattr(family, "xk"):
         return Empirical(family.xk - family.xk[0] + frozen.support()[0], family.pk)
-    values = np.arange(_tail_end(frozen.ppf), _tail_end(frozen.isf) + 1)
+    lowest, highest = _tail_end(frozen.ppf), _tail_end(frozen.isf)
+    limits.size(
+        "The number of values of a discrete law", highest - lowest + 1, 1, limits.LAW_VALUES
+    )
+    values = np.arange(lowest, highest + 1)
     return Empirical(values, frozen.pmf(values))
 
 

@@ -8,6 +8,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from storage_env.envs import tape
 from storage_env.envs.batch import Batch
+from storage_env.envs.info import FLOWS, after_reset
 from storage_env.envs.rendering import METADATA
 from storage_env.problem import problem_of
 
@@ -27,21 +28,36 @@ class StorageVecEnv(VecEnv):
         super().__init__(self._batch.size, problem.observation_space(), problem.action_space())
         self.metadata = dict(METADATA)
 
+    @property
+    def np_random(self) -> Any:
+        """The generator of each environment. Setting them redraws all that is not yet observed."""
+        return tuple(self._batch.generators)
+
+    @np_random.setter
+    def np_random(self, generators: Any) -> None:
+        self._batch.set_generators(generators)
+
     def reset(self) -> np.ndarray:
         starts = [tape.start_option(self.problem, options) for options in self._options]
         self._batch.seed(range(self.num_envs), self._seeds)
         for start in set(starts):
-            self._batch.reset(np.flatnonzero([each == start for each in starts]), start)
+            self._reset(np.flatnonzero([each == start for each in starts]), start)
         self._reset_seeds()
         self._reset_options()
         return self._batch.observe()
+
+    def _reset(self, rows: np.ndarray, start: int | None = None) -> None:
+        self._batch.reset(rows, start)
+        for row in rows:
+            self.reset_infos[row] = after_reset(self.problem, self._batch.storage.item(row))
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
         step = self._batch.step(self._actions)
-        rows = zip(*step.flows.tolist(), step.lost.tolist(), step.truncated.tolist(), strict=True)
+        flows = step.flows.tolist()
+        rows = zip(*flows[: len(FLOWS)], step.lost.tolist(), step.truncated.tolist(), strict=True)
         # A literal builds twice as fast as dict(zip(...)), and this is most of the step's time.
         infos: list[dict[str, Any]] = [
             {
@@ -57,11 +73,14 @@ class StorageVecEnv(VecEnv):
             }
             for net, generation, charge, discharge, curtailed, unserved, storage, lost, end in rows
         ]
+        if self.problem.priced:
+            for info, price in zip(infos, flows[-1], strict=True):
+                info["price"] = price
         observations, ended = step.observations, step.truncated.nonzero()[0]
         if ended.size:
             for row in ended:
                 infos[row]["terminal_observation"] = observations[row]
-            self._batch.reset(ended)
+            self._reset(ended)
             observations = self._batch.observe()
         return observations, step.rewards.astype(np.float32), step.truncated, infos
 
