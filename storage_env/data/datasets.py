@@ -94,6 +94,7 @@ def wind() -> Replay:
         slot_hours=series.slot_hours,
         test_start=series.test_start - PAPER_LAGS,
         recipe={"kind": "wind"},
+        start_hour=PAPER_LAGS * series.slot_hours,
     )
 
 

@@ -11,6 +11,7 @@ from storage_env import checks
 from storage_env.checks import Floats
 from storage_env.data.predictor import PAPER_LAGS
 from storage_env.data.reader import Reading, read_columns
+from storage_env.data.reader.layout import listed
 from storage_env.data.reader.options import Names, as_names
 from storage_env.data.timescales import (
     REAL_TIME,
@@ -44,6 +45,8 @@ class SeriesOptions:
     test_fraction: float | None = None
     test_from: str | None = None
     time_of_day: bool = False
+    price: str | None = None
+    observe: Names | None = None
 
     def __post_init__(self) -> None:
         generation = self.column or self.renewable
@@ -69,6 +72,10 @@ class SeriesOptions:
             (
                 self.over_provision is not None and not (self.residual or self.forecasted),
                 "--over-provision needs --residual or a forecast column.",
+            ),
+            (
+                not isinstance(self.price, str | None),
+                "--price names one column of the file; give a list of prices to the task instead.",
             ),
         ):
             if wrong:
@@ -122,7 +129,10 @@ def net_generation(
         raise ValueError("--fill linear would show the predictor the future; use --fill previous.")
     groups = {name: as_names(getattr(options, name)) for name in _COLUMN_OPTIONS}
     readings = read_columns(
-        path, [name for names in groups.values() for name in names], **read_options
+        path,
+        [name for names in groups.values() for name in names],
+        plain=as_names(options.price) + as_names(options.observe),
+        **read_options,
     )
     if not any(groups.values()):
         groups["column"] = (readings[0].column,)
@@ -143,14 +153,33 @@ def net_generation(
     test_start = _test_start(first, size, options)
     values, test_start = _combine(sums, slot_hours, test_start, options, notes)
 
-    first_hour = None
-    if options.time_of_day:
-        if first.first_hour is None:
-            raise ValueError("--time-of-day needs a file that gives the time of day.")
-        dropped = first.values.size // size - values.size
-        first_hour = (first.first_hour + dropped * slot_hours) % 24
+    dropped = first.values.size // size - values.size
+    hour = None if first.first_hour is None else (first.first_hour + dropped * slot_hours) % 24
+    if options.time_of_day and hour is None:
+        raise ValueError("--time-of-day needs a file that gives the time of day.")
+    beside = [
+        (each.column, _signal(each, size, read_options.get("fill"))[dropped:]) for each in columns
+    ]
+    prices = None
+    if options.price is not None:
+        name, prices = beside.pop(0)
+        notes.append(
+            f"The price is {name!r} as written, from {prices.min():g} to {prices.max():g}."
+        )
+    observed = dict(beside)
+    if len(observed) < len(beside):
+        raise ValueError("--observe names one column twice.")
+    if observed:
+        notes.append(f"Agents see {listed(observed)}, taken as known at the start of each slot.")
     source = Replay(
-        values, slot_hours=slot_hours, test_start=test_start, first_hour=first_hour, recipe=recipe
+        values,
+        slot_hours=slot_hours,
+        test_start=test_start,
+        first_hour=hour if options.time_of_day else None,
+        recipe=recipe,
+        prices=prices,
+        observed=observed,
+        start_hour=hour,
     )
     split = (
         "both splits are the whole series"
@@ -158,6 +187,16 @@ def net_generation(
         else f"the last {values.size - test_start} are the test split"
     )
     return source, [*notes, f"Δ has {values.size} slots of {slot_hours * 60:g} minutes; {split}."]
+
+
+def _signal(reading: Reading, size: int, fill: str | None) -> Floats:
+    """Return a price or an observed column for each slot, which must not hold the future."""
+    if fill == "linear" and reading.filled.any():
+        raise ValueError(
+            f"--fill linear would show agents the future of {reading.column!r}; "
+            "use --fill previous."
+        )
+    return block_means(reading.values, size)
 
 
 def _test_start(reading: Reading, size: int, options: SeriesOptions) -> int | None:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from storage_env.data import from_file, load
+from storage_env.problem import problem_of
 
 SMALL = """time,wind (kW),solar,load,wind forecast,load forecast
 2021-05-20 23:00,1000,1,4,2,3
@@ -86,6 +87,51 @@ def test_a_recipe_finds_its_file_from_elsewhere_and_notices_a_change(write, monk
 def test_options_that_cannot_be_met_are_refused(write, options, message):
     with pytest.raises(ValueError, match=message):
         from_file(write(SMALL), **options)
+
+
+PRICED = """time,wind (kW),price (EUR/MWh),air (°C)
+2021-05-20 22:00,1000,-10,4
+2021-05-20 22:30,3000,30,6
+2021-05-20 23:00,5000,-5,8
+2021-05-20 23:30,7000,-7,10
+2021-05-21 00:00,9000,0,0
+2021-05-21 00:30,9000,2,2
+"""
+
+
+def test_a_price_and_observed_columns_are_averaged_but_never_scaled(write):
+    options = {"price": "price", "observe": ["air", "wind"], "resample_minutes": 60}
+    source = from_file(write(PRICED), "wind", unit="GW", **options)
+    for one in (source, load(json.loads(json.dumps(source.recipe())))):
+        assert one.prices.tolist() == [10, -6, 1]
+        observed = {name: values.tolist() for name, values in one.observed.items()}
+        assert observed == {"air (°C)": [5, 9, 1], "wind (kW)": [2000, 6000, 9000]}
+
+
+def test_a_price_keeps_its_slot_when_the_predictor_drops_the_first_ones(write):
+    rows = "".join(f"{n % 24},{np.sin(0.3 * n):.9f},{n}\n" for n in range(90))
+    source = from_file(write("hour,wind,price\n" + rows), residual=True, lags=2, price="price")
+    assert (source.prices.tolist(), source.start_hour) == (list(range(2, 90)), 2)
+
+
+def test_hourly_prices_follow_the_clock_of_the_file(write):
+    source = from_file(write(PRICED), "wind", test_fraction=0)
+    problem = problem_of("SingleBus-v0", source=source, price=list(range(24)))
+    assert (source.first_hour, problem.prices.tolist()) == (None, [22, 22, 23, 23, 0, 0])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"price": "price"}, r"'price \(EUR/MWh\)' has a gap of 1 slot from 2021-05-20 23:00"),
+        ({"observe": "price", "fill": "linear"}, "the future of 'price"),
+        ({"observe": ["air", "AIR"]}, "one column twice"),
+        ({"price": [1, 2]}, "names one column"),
+    ],
+)
+def test_a_faulty_price_or_observed_column_is_refused(write, options, message):
+    with pytest.raises(ValueError, match=message):
+        from_file(write(PRICED.replace(",-5,", ",,")), "wind", **options)
 
 
 def test_the_data_options_load_no_pandas():

@@ -85,6 +85,11 @@ class DataOptions(FileOptions):
     time_of_day: Annotated[
         bool, _series(None, "Let agents observe the time of day.", "--time-of-day")
     ] = False
+    price: Annotated[str | None, _series("NAME", "The price of generation in each slot.")] = None
+    observe: Annotated[
+        list[str] | None,
+        _series("NAME", "Let agents see this column, known at the slot's start. Repeatable."),
+    ] = None
 
     def recipe(self) -> dict[str, Any] | None:
         """Read the file, say how on standard error, and return the recipe for `source=`."""

@@ -71,8 +71,13 @@ def read(path: PathLike, column: str | None = None, **options: Any) -> Reading:
     return read_columns(path, [] if column is None else [column], **options)[0]
 
 
-def read_columns(path: PathLike, names: Sequence[str], **options: Any) -> list[Reading]:
-    """Read several columns, over the span in which all of them have readings."""
+def read_columns(
+    path: PathLike, names: Sequence[str], *, plain: Sequence[str] = (), **options: Any
+) -> list[Reading]:
+    """Read several columns, over the span in which all of them have readings.
+
+    The `plain` columns come last. They are no power, so no unit is looked for.
+    """
     for option in options:
         checks.choice("option", option, [field.name for field in fields(ReadOptions)])
     settings = ReadOptions(**options)
@@ -83,10 +88,10 @@ def read_columns(path: PathLike, names: Sequence[str], **options: Any) -> list[R
         grids = workbook.sheet_grids(content, settings.sheet)
     else:
         grids = text_grids(to_utf8(content, settings.encoding, notes), settings.separator)
-    layout = find_layout(grids, names, settings)
+    layout = find_layout(grids, [*names, *plain], settings)
     _describe(layout, notes)
     try:
-        return _read_table(layout, names, settings, notes)
+        return _read_table(layout, names, plain, settings, notes)
     except ValueError as error:
         if layout.transposed:
             raise ValueError(_across(str(error))) from error
@@ -94,9 +99,15 @@ def read_columns(path: PathLike, names: Sequence[str], **options: Any) -> list[R
 
 
 def _read_table(
-    layout: Layout, names: Sequence[str], options: ReadOptions, notes: list[str]
+    layout: Layout,
+    names: Sequence[str],
+    plain: Sequence[str],
+    options: ReadOptions,
+    notes: list[str],
 ) -> list[Reading]:
-    wanted = [layout.find(name) for name in names] or [_only_number_column(layout, options)]
+    others = [layout.find(name) for name in plain]
+    powers = [layout.find(name) for name in names] or [_only_number_column(layout, others, options)]
+    wanted = powers + others
     roles = time_columns(layout, wanted, options)
     headings = [layout.names[i] for i in wanted]
     if clean := read_clean(layout, wanted, roles, options):
@@ -116,7 +127,8 @@ def _read_table(
         notes.append("The file does not give the length of a slot; --slot-minutes does.")
     series, filled, slots = close_gaps(table, headings, timeline, lines, options.fill, notes)
     starts = _slot_starts(timeline, slots)
-    units = [_unit(layout, column, options, notes) for column in wanted]
+    units = [_unit(layout, column, options, notes) for column in powers]
+    units += [Unit(None)] * len(others)
     dated = starts is not None and timeline.clock is not None and timeline.clock.dated
     return [
         Reading(
@@ -171,9 +183,9 @@ def _describe(layout: Layout, notes: list[str]) -> None:
             notes.append(f"Skipped {lines} ({place}): {shorten(text)}.")
 
 
-def _only_number_column(layout: Layout, options: ReadOptions) -> int:
+def _only_number_column(layout: Layout, taken: list[int], options: ReadOptions) -> int:
     times = time_columns(layout, [], options)
-    others = [i for i in range(len(layout.names)) if i not in times]
+    others = [i for i in range(len(layout.names)) if i not in {*times, *taken}]
     numeric = [i for i in others if any(map(is_number, layout.sample_of(i)))]
     if len(numeric) != 1:
         raise ValueError(f"Name a column with --column; the columns are {listed(layout.names)}.")
