@@ -1,0 +1,78 @@
+"""The steps (x, x') that the learner sees: fresh draws of a law, or slots of the train split."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from storage_agents.value.grid import Grid
+from storage_env import kernels, physics
+from storage_env.checks import Floats
+from storage_env.problem import Problem
+
+_BLOCKS = 30  # of the train split: many, so that each season is both learned and held out
+_MOST_HELD_OUT = 2**14  # slots, so that a check stays quick on a long series
+
+
+class Slots(NamedTuple):
+    """What some slots brought."""
+
+    observations: Any
+    nets: Floats
+    prices: Floats
+    numbers: Any
+
+
+class Experience:
+    """Draws steps of a problem's train split, leaving every `hold_out`th block of a series aside.
+
+    Attributes:
+        held_out: The slots left aside, in order; None on a law, which never runs short.
+    """
+
+    def __init__(self, problem: Problem, hold_out: int) -> None:
+        self.problem = problem = problem if problem.law else problem.changed(split="train")
+        self.held_out: Slots | None = None
+        if problem.law:
+            return
+        history, size = problem.encoding.history, problem.series.size
+        if size < 2:
+            raise ValueError("The value learner needs a train split of two slots or more.")
+        self._windows = sliding_window_view(np.pad(problem.series, (history, 0)), history + 1)
+        aside = np.arange(size) * _BLOCKS // size % hold_out == hold_out // 2
+        aside &= size >= 2 * _BLOCKS
+        self._starts = np.flatnonzero(~aside[:-1] & ~aside[1:])
+        if aside.any():
+            blocks = np.array_split(np.flatnonzero(aside), _BLOCKS // hold_out)
+            kept = np.concatenate([block[: _MOST_HELD_OUT // len(blocks)] for block in blocks])
+            self.held_out = self._slots(self._windows[kept], kept)
+
+    def steps(self, generator: np.random.Generator, count: int) -> tuple[Any, Slots]:
+        """Observations whose first `count` are x and whose last `count` are x', and the x'."""
+        problem = self.problem
+        if problem.law:
+            history, first = problem.encoding.history, generator.integers(problem.period, size=1)
+            path = problem.source.draw([generator], first - history, history + count + 1)[0]
+            windows, numbers = sliding_window_view(path, history + 1), first + np.arange(count + 1)
+        else:
+            starts = self._starts[generator.integers(self._starts.size, size=count)]
+            numbers = np.concatenate([starts, starts + 1])
+            windows = self._windows[numbers]
+        slots = self._slots(windows, numbers)
+        return slots.observations, Slots(*(each[-count:] for each in slots))
+
+    def _slots(self, windows: Floats, numbers: Any) -> Slots:
+        problem, empty, windows = self.problem, np.zeros(len(windows)), windows.copy()
+        seen = kernels.observe(problem, empty, windows, problem.encoding.history, numbers)
+        return Slots(seen, windows[:, -1].copy(), problem.price_at(numbers), numbers)
+
+
+def risk_costs(problem: Problem, grid: Grid) -> Floats:
+    """What the task's own reward charges for the risk of each state, in each slot of the period."""
+    assert problem.law
+    system = problem.system
+    edges = np.array(
+        [physics.loss_edge(system, *state) for state in zip(*grid.states(), strict=True)]
+    )
+    risks = [problem.law.below(edges, slot) for slot in range(problem.law.period)]
+    return physics.cost(system, np.zeros(1), np.array(risks))

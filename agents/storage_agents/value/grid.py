@@ -1,0 +1,60 @@
+"""The states at which V is held, and the way between its values and its slopes.
+
+A table of V has a row for each level of the store and a column for each output of the generator.
+Without a ramp limit the output does not matter, and there is one column.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from storage_env.checks import Floats
+from storage_env.physics import System
+
+
+class Grid(NamedTuple):
+    """Rising points in MW."""
+
+    levels: Floats
+    outputs: Floats
+
+    def states(self) -> tuple[Floats, Floats]:
+        """S and G at each entry of a flattened table."""
+        levels, outputs = self
+        return np.repeat(levels, outputs.size), np.tile(outputs, levels.size)
+
+    def widths(self) -> Floats:
+        """The MW that each slope spans: all those along S, then those along G at a full store."""
+        along_storage = np.repeat(np.diff(self.levels), self.outputs.size)
+        return np.concatenate([along_storage, np.diff(self.outputs)])
+
+    def slopes(self, tables: Any) -> Any:
+        """The slopes of each table, in the order of `widths`."""
+        along_storage = np.diff(tables, axis=1).reshape(len(tables), -1)
+        return np.hstack([along_storage, np.diff(tables[:, -1])]) / self.widths()
+
+    def tables(self, slopes: Any) -> Floats:
+        """The inverse of `slopes`, with V = 0 at a full store and an idle generator."""
+        rises, columns = slopes * self.widths(), self.outputs.size
+        split = (self.levels.size - 1) * columns
+        tables = np.zeros((len(slopes), self.levels.size, columns))
+        tables[:, -1, 1:] = np.cumsum(rises[:, split:], axis=1)
+        tables[:, :-1] = -rises[:, :split].reshape(len(slopes), -1, columns)
+        np.cumsum(tables[:, ::-1], axis=1, out=tables[:, ::-1])
+        return tables
+
+
+def graded_grid(system: System, scale: float, levels: int, outputs: int) -> Grid:
+    """Points that are closest where V bends: within a few Δ of empty, of full, and of idle."""
+
+    def graded(shares: Floats, length: float) -> Floats:
+        return scale * np.sinh(shares * np.arcsinh(length / scale))
+
+    capacity = system.storage_capacity or scale
+    sides = np.linspace(-1, 1, levels)
+    from_end = graded(1 - abs(sides), capacity / 2)
+    top = system.generation_capacity if outputs > 1 else 0.0
+    return Grid(
+        np.where(sides < 0, from_end, capacity - from_end),
+        graded(np.linspace(0, 1, outputs), top or scale),
+    )
