@@ -159,13 +159,13 @@ def test_an_agent_with_memory_sees_its_own_path():
 
 
 def test_beating_a_theorem_is_reported_as_a_bug(monkeypatch):
-    honest = paths.play
+    honest = paths.trace
 
     def with_free_energy(controller, starts, nets):
-        levels = honest(controller, starts, nets)
-        return levels if controller.rule else np.linspace(1e7, 0, levels.size).reshape(levels.shape)
+        played = honest(controller, starts, nets)
+        return played if controller.rule else played._replace(outputs=0 * played.outputs)
 
-    monkeypatch.setattr(paths, "play", with_free_energy)
+    monkeypatch.setattr(paths, "trace", with_free_energy)
     with pytest.raises(RuntimeError, match="bug"):
         evaluate(proportional, "Generation-v0", source=SERIES)
 

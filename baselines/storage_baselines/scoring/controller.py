@@ -1,74 +1,25 @@
 """Any agent, behind one interface that the scorers can question."""
 
 import inspect
-import math
 import warnings
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
 from storage_baselines.policies import Baseline, Random
+from storage_baselines.scoring.fit import check_fit, check_spaces, interface
 from storage_env import kernels
 from storage_env.checks import Floats
 from storage_env.encoding import invalid_action, observation_size
 from storage_env.problem import Problem
 from storage_env.rollout import Table, Thresholds
 
+__all__ = ["Controller", "interface"]
+
 _PROBES = 61
 _LARGEST_BATCH = 2**13
-
-
-def interface(problem: Problem) -> dict[str, Any]:
-    """What an agent must share with a task. Saved agents keep it as `trained_for`."""
-    encoding = problem.encoding
-    return {
-        "action": "target" if encoding.target else "power",
-        "levels": encoding.levels or None,
-        "history": encoding.history,
-        "time_of_day": encoding.clock,
-        "scale": encoding.scale,
-    }
-
-
-def check_fit(agent: Any, problem: Problem) -> None:
-    """Refuse an agent made for other spaces, and warn of one made for another scale."""
-    ours = interface(problem)
-    theirs = interface(agent.problem) if isinstance(agent, Baseline) else None
-    theirs = theirs or getattr(agent, "trained_for", None) or ours
-    for name in ("action", "levels", "history", "time_of_day"):
-        if theirs[name] != ours[name]:
-            raise ValueError(
-                f"The agent was trained for other spaces: it has {name}={theirs[name]!r}, "
-                f"but {problem.task} here has {name}={ours[name]!r}."
-            )
-    for name, wanted in [
-        ("observation", problem.observation_space()),
-        ("action", problem.action_space()),
-    ]:
-        space = getattr(agent, f"{name}_space", None)
-        if not isinstance(space, spaces.Space):
-            continue
-        # The bounds of observations follow the system, and tell an agent nothing.
-        if space.shape != wanted.shape or (name == "action" and space != wanted):
-            raise ValueError(
-                f"The agent was trained for other spaces: its {name} space is {_describe(space)}, "
-                f"but that of {problem.task} here is {_describe(wanted)}."
-            )
-    if not math.isclose(theirs["scale"], ours["scale"], rel_tol=1e-6):
-        warnings.warn(
-            f"The agent was trained with Δ scaled by {theirs['scale']:.6g} MW, but this task "
-            f"scales it by {ours['scale']:.6g} MW, so the agent misreads its observations.",
-            stacklevel=4,
-        )
-
-
-def _describe(space: spaces.Space[Any]) -> str:
-    if isinstance(space, spaces.Box):
-        return f"Box({space.low.min():.4g}, {space.high.max():.4g}, {space.shape})"
-    return str(space)
 
 
 class Controller:
@@ -81,6 +32,7 @@ class Controller:
 
     def __init__(self, agent: Any, problem: Problem) -> None:
         check_fit(agent, problem)
+        check_spaces(agent, problem.task, problem.observation_space(), problem.action_space())
         self.problem, self._agent = problem, agent
         self._state: Any = None
         self._call = self._caller(agent)
@@ -93,6 +45,7 @@ class Controller:
             and agent.problem.system == problem.system
             and agent.problem.encoding.scale == problem.encoding.scale
             and not problem.encoding.levels
+            and not (problem.ramped and agent.thresholds is None)
         ):
             self.rule, self.compiled = agent, agent.thresholds
 
@@ -168,15 +121,17 @@ class Controller:
         """Whether one agent can play many paths in turn without mixing them up."""
         return type(self._agent) is Random or self.is_memoryless()
 
-    def next_levels(self, storage: Floats, nets: Floats, slot: int) -> Floats:
-        """S' for each S. Each row of `nets` is Δ, after the `history` values before it."""
+    def step(
+        self, storage: Floats, last: Floats, nets: Floats, slot: int
+    ) -> tuple[Floats, Floats, Floats]:
+        """S', G and 1 where load is lost. Each row of `nets` is Δ, after its `history`."""
         system, encoding = self.problem.system, self.problem.encoding
         net = nets[:, -1].copy()
-        if self.rule:
-            return self.rule.next_levels(storage, net, slot)
-        seen = kernels.observations(
-            system, encoding, storage, np.ascontiguousarray(nets), encoding.history, slot
-        )
+        if self.rule and not self.problem.ramped:
+            levels = self.rule.next_levels(storage, net, slot)
+            return levels, *kernels.outcomes(system, storage, net, levels)
+        nets = np.ascontiguousarray(nets)
+        seen = kernels.observe(self.problem, storage, nets, encoding.history, slot, last)
         act = self._act_on_batch if self.takes_batches else self._act_on_each
         starts = range(0, len(seen), _LARGEST_BATCH)
         actions = np.concatenate([act(seen[start : start + _LARGEST_BATCH]) for start in starts])
@@ -184,11 +139,18 @@ class Controller:
         if bad >= 0:
             state = f"S = {storage[bad]:.4g} MW and Δ = {net[bad]:.4g} MW"
             raise invalid_action(encoding, f"{actions[bad]:g} from the agent at {state}")
-        return kernels.action_levels(system, encoding, storage, net, actions)
+        return kernels.slots_played(system, encoding, storage, last, net, actions)
 
-    def level_map(self, storage: Floats, net: Floats, slot: int) -> Floats:
-        """S' over arrays of S and Δ that broadcast, with a history of zeros."""
-        storage, net = np.broadcast_arrays(storage, net)
+    def respond(
+        self, storage: Floats, last: Floats, net: Floats, slot: int
+    ) -> tuple[Floats, Floats]:
+        """S' and G for flat arrays of S, G_last and Δ, with a history of zeros."""
         nets = np.zeros((net.size, self.problem.encoding.history + 1))
-        nets[:, -1] = net.ravel()
-        return self.next_levels(storage.flatten(), nets, slot).reshape(net.shape)
+        nets[:, -1] = net
+        return self.step(np.array(storage, float), np.array(last, float), nets, slot)[:2]
+
+    def level_map(self, storage: Floats, net: Floats, slot: int, last: float = 0.0) -> Floats:
+        """S' over arrays of S and Δ that broadcast."""
+        storage, net = np.broadcast_arrays(storage, net)
+        levels, _ = self.respond(storage.ravel(), np.full(net.size, last), net.ravel(), slot)
+        return levels.reshape(net.shape)

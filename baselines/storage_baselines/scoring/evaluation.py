@@ -26,7 +26,7 @@ class Evaluation:
 
     Attributes:
         reference_kind: `"proven"`, `"computed"` or `"lower-bound"`.
-        gap: cost / reference_cost − 1, or None where the reference costs nothing.
+        gap: cost / reference_cost − 1, or None where the reference is not above 0.
         score: 0 is no storage and 1 the reference. Never clipped; None where storage cannot help.
         method: `"exact"`, `"simulated"` or `"replayed"`.
         score_interval, cost_interval: The numerical error if exact, a 95% interval if simulated,
@@ -88,11 +88,12 @@ def evaluate(
 def rough_evaluation(agent: Any, problem: Problem) -> Evaluation:
     """A quick score on the test split, good to about two digits, for learning curves."""
     controller = prepare(agent, problem, 0, {"split": "test"})
-    if choose_method(controller, None) != "exact":
+    if problem.ramped or choose_method(controller, None) != "exact":
         return evaluate(agent, controller.problem, slots=2**16)
-    means = rough_means(controller)
+    generation, loss, *priced = rough_means(controller)
+    cost = priced[0] if priced else physics.cost(problem.system, generation, loss)
     costs = reference.optimal_cost(problem).cost, reference.no_storage_cost(problem)
-    return _evaluation(problem, "exact", *means, physics.cost(problem.system, *means), *costs)
+    return _evaluation(problem, "exact", generation, loss, cost, *costs)
 
 
 def scored_problem(task: Any, overrides: dict[str, Any]) -> Problem:
@@ -142,7 +143,9 @@ def _exact(controller: Controller) -> Evaluation:
     problem = controller.problem
     agent, best = exact_cost(controller), reference.optimal_cost(problem)
     for name, estimate in (("agent", agent), ("reference", best)):
-        if estimate.error > max(0.01 * estimate.cost, 1e-12 * reference.no_storage_cost(problem)):
+        if estimate.error > max(
+            0.01 * abs(estimate.cost), 1e-12 * abs(reference.no_storage_cost(problem))
+        ):
             warnings.warn(
                 f"The {name}'s exact cost has not converged: it is {estimate.cost:.6g} "
                 f"± {estimate.error:.2g}; the method 'simulated' gives a second opinion.",
@@ -180,7 +183,7 @@ def _evaluation(
     without: float,
     error: float = 0.0,
 ) -> Evaluation:
-    helps = without - least > max(error, 1e-9 * without)
+    helps = without - least > max(error, 1e-9 * abs(without))
     return Evaluation(
         task=problem.task,
         cost=cost,

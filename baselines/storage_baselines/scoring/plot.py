@@ -39,14 +39,19 @@ def policy_map(controller: Controller, size: int = 96) -> Floats:
     storage, net = ((each[:-1] + each[1:]) / 2 for each in plane(problem, size, size))
     storage = np.minimum(storage, problem.system.storage_capacity)
     slot = round((_HOUR_SHOWN - encoding.first_hour) % 24 / encoding.slot_hours)
-    moves = controller.level_map(storage, net[:, None], slot) - storage
+    moves = controller.level_map(storage, net[:, None], slot, _output_shown(problem)) - storage
     return kernels.powers_for(problem.system, moves.ravel()).reshape(moves.shape)
+
+
+def _output_shown(problem: Problem) -> float:
+    return problem.system.generation_capacity / 4 if problem.ramped else 0.0
 
 
 def map_caption(problem: Problem) -> str:
     """What a policy map holds fixed."""
     clock = f" at {_HOUR_SHOWN}:00" * problem.encoding.clock
-    return clock + ", earlier Δ = 0" * bool(problem.encoding.history)
+    output = f", last G = {_output_shown(problem):.4g} MW" * problem.ramped
+    return clock + ", earlier Δ = 0" * bool(problem.encoding.history) + output
 
 
 def draw_policy(axes: Axes, problem: Problem, power: Floats, title: str) -> Any:
@@ -97,8 +102,8 @@ def plot_score(
     starts, nets = paths.sample(problem, 1, _EPISODE_SHOWN, seed)
     nets = nets[:, :_EPISODE_SHOWN]
     for label, each, colour in ((name, best, ORANGE), ("Agent", controller, BLUE)):
-        levels = paths.play(each, starts, nets)
-        lost = np.flatnonzero(paths.outcomes(problem.system, levels, nets)[1]) + 1
+        played = paths.trace(each, starts, nets)
+        levels, lost = played.levels, np.flatnonzero(played.lost) + 1
         axes["storage"].plot(levels[0], color=colour, label=label)
         axes["storage"].plot(lost, levels[0, lost], "X", color=colour, markeredgecolor=RED)
     axes["storage"].set(title="A sample episode (× is a loss of load)", ylabel="S (MW)")

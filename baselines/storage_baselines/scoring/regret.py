@@ -13,11 +13,10 @@ from storage_baselines.scoring import paths, sampled
 from storage_baselines.scoring.controller import Controller
 from storage_baselines.scoring.evaluation import choose_method, prepare
 from storage_baselines.scoring.exact import Visits, exact_visits
-from storage_baselines.solving.grid import law_of
 from storage_baselines.solving.hindsight import costs_to_go
 from storage_baselines.solving.reference import value_function
 from storage_baselines.solving.search import best_levels
-from storage_env import kernels, physics
+from storage_env import kernels
 from storage_env.checks import Floats
 from storage_env.problem import Problem
 
@@ -64,7 +63,8 @@ def regret_of(controller: Controller, method: str | None, seed: int) -> RegretMa
 
 def _regret(problem: Problem, visits: Visits) -> Floats:
     system, value = problem.system, value_function(problem)
-    ahead = value.after(visits.phase)
+    ahead, price = value.after(visits.phase), float(problem.price_at(visits.phase))
+    system = system._replace(generation_weight=system.generation_weight * price)
 
     def cost_to_go(levels: Floats) -> Floats:
         generation, _ = kernels.outcomes(system, visits.storage, visits.net, levels)
@@ -75,7 +75,7 @@ def _regret(problem: Problem, visits: Visits) -> Floats:
 
 
 def _simulated(controller: Controller, seed: int) -> list[Visits]:
-    plan, period = sampled.schedule(controller, None), law_of(controller.problem).period
+    plan, period = sampled.schedule(controller, None), controller.problem.period
     starts, nets = paths.sample(controller.problem, plan.runs, plan.burn_in + plan.slots, seed)
     levels = paths.play(controller, starts, nets)
     share = np.array(1 / (plan.runs * plan.slots))
@@ -90,10 +90,8 @@ def _simulated(controller: Controller, seed: int) -> list[Visits]:
 
 
 def _replayed(controller: Controller, seed: int) -> tuple[Floats, Floats, Floats]:
-    system = controller.problem.system
-    starts, nets = paths.sample(controller.problem, 1, 0, seed)
-    levels = paths.play(controller, starts, nets)
-    spent = physics.cost(system, *paths.outcomes(system, levels, nets))[0]
-    storage = levels[0, :-1]
-    ahead = costs_to_go(system, nets[0], storage)
-    return storage, nets[0], (spent + np.diff(ahead, append=0.0)) / nets.size
+    problem = controller.problem
+    played = paths.trace(controller, *paths.sample(problem, 1, 0, seed))
+    storage, spent = played.levels[0, :-1], played.costs(problem)[0]
+    ahead = costs_to_go(problem.system, played.nets[0], storage)
+    return storage, played.nets[0], (spent + np.diff(ahead, append=0.0)) / spent.size

@@ -1,0 +1,123 @@
+"""Whether an agent was made for the task on which it is scored."""
+
+import math
+import warnings
+from typing import Any
+
+from gymnasium import spaces
+
+from storage_env.problem import Problem, problem_of
+
+_SHARED = ("action", "levels", "history", "time_of_day", "priced", "observed", "ramped")
+_SIZES = (
+    "storage_capacity",
+    "generation_capacity",
+    "charge_limit",
+    "discharge_limit",
+    "ramp_limit",
+)
+_BEFORE_THEY_EXISTED = {"priced": False, "observed": [], "ramped": False}
+
+
+def interface(problem: Problem) -> dict[str, Any]:
+    """What an agent must share with a task. Saved agents keep it as `trained_for`."""
+    encoding = problem.encoding
+    return {
+        "action": "generation" if encoding.generation else "target" if encoding.target else "power",
+        "levels": encoding.levels or None,
+        "history": encoding.history,
+        "time_of_day": encoding.clock,
+        "scale": encoding.scale,
+        "priced": problem.priced,
+        "price_scale": encoding.price_scale,
+        "observed": list(getattr(problem.source, "observed", ())),
+        "ramped": problem.ramped,
+    }
+
+
+def check_fit(agent: Any, problem: Problem) -> None:
+    """Refuse an agent made for other observations or actions, and warn of other scales."""
+    ours, home = interface(problem), _home_of(agent)
+    theirs = getattr(agent, "trained_for", None) or (interface(home) if home else ours)
+    theirs = ours | _BEFORE_THEY_EXISTED | theirs
+    for name in _SHARED:
+        if theirs[name] != ours[name]:
+            raise ValueError(
+                f"The agent was trained for other spaces: it has {name}={theirs[name]!r}, "
+                f"but {problem.task} here has {name}={ours[name]!r}."
+            )
+    for name, what, unit in (("scale", "Δ", " MW"), ("price_scale", "the price", "")):
+        if not math.isclose(theirs[name], ours[name], rel_tol=1e-6):
+            warnings.warn(
+                f"The agent was trained with {what} scaled by {theirs[name]:.6g}{unit}, but this "
+                f"task scales it by {ours[name]:.6g}{unit}, so the agent misreads its "
+                "observations.",
+                stacklevel=5,
+            )
+    if made_for := _saved_problem(agent, problem) or home:
+        _warn_of_size(made_for, problem)
+
+
+def check_spaces(agent: Any, task: str, observations: Any, actions: Any) -> None:
+    """Refuse an agent that names other spaces than those it will meet."""
+    for name, wanted in (("observation", observations), ("action", actions)):
+        space = getattr(agent, f"{name}_space", None)
+        if not isinstance(space, spaces.Space):
+            continue
+        # The bounds of observations follow the system, and tell an agent nothing.
+        if space.shape != wanted.shape or (name == "action" and space != wanted):
+            raise ValueError(
+                f"The agent was trained for other spaces: its {name} space is {_describe(space)}, "
+                f"but that of {task} here is {_describe(wanted)}. If it was trained under "
+                "wrappers, give the wrapped environment as the task."
+            )
+
+
+def _home_of(agent: Any) -> Problem | None:
+    """The problem of a baseline, or of the environment that a model still holds."""
+    if isinstance(problem := getattr(agent, "problem", None), Problem):
+        return problem
+    env = training_env(agent)
+    try:
+        return None if env is None else problem_of(env)
+    except (AttributeError, ValueError):  # it was trained on something else
+        return None
+
+
+def training_env(agent: Any) -> Any:
+    """A Stable-Baselines3 model's environment, unless it has none or its workers are gone."""
+    env = agent.env if hasattr(agent, "get_vec_normalize_env") else None
+    return None if env is None or getattr(env.unwrapped, "closed", False) else env
+
+
+def _saved_problem(agent: Any, problem: Problem) -> Problem | None:
+    """The system that a saved agent remembers, on the present source, so that no file is read."""
+    if not hasattr(agent, "trained_for") or not hasattr(agent, "overrides"):
+        return None
+    sizes = {name: agent.overrides.get(name) for name in (*_SIZES, "storage_mwh")}
+    present = {"source": problem.whole_source, "slot_hours": problem.encoding.slot_hours}
+    try:
+        return problem_of(agent.task, **sizes, **present, action="power", risk="realized")
+    except ValueError:  # such as a task of a later release
+        return None
+
+
+def _warn_of_size(made_for: Problem, problem: Problem) -> None:
+    changes = [
+        f"{name} was {then:g} and is {now:g}"
+        for name in _SIZES
+        for then, now in [(getattr(made_for.system, name), getattr(problem.system, name))]
+        if not math.isclose(then, now, rel_tol=1e-6)
+    ]
+    if changes:
+        warnings.warn(
+            f"The agent was made for another size of system ({', '.join(changes)}), "
+            "so it may do much worse here than it can.",
+            stacklevel=6,
+        )
+
+
+def _describe(space: spaces.Space[Any]) -> str:
+    if isinstance(space, spaces.Box):
+        return f"Box({space.low.min():.4g}, {space.high.max():.4g}, {space.shape})"
+    return str(space)
