@@ -1,7 +1,8 @@
 """The least cost of a series known in advance, which no causal policy can beat.
 
-This is a backward recursion with no grid. Once it is fixed in which slots load is lost, the cost
-to go is convex in S with at most three slopes. Such a *plan* is four numbers:
+For the paper's model, with no price or ramp limit, this is a backward recursion with no grid. Once
+it is fixed in which slots load is lost, the cost to go is convex in S with at most three slopes.
+Such a *plan* is four numbers:
 
     floor   the least S from which it can be followed
     cost    its cost from there
@@ -24,7 +25,9 @@ _FLOOR, _COST, _DEAR, _CHEAP = range(4)
 
 
 def hindsight_cost(system: System, nets: Floats, storage: float) -> float:
-    """The least mean cost per slot of `nets`, from `storage`."""
+    """The least mean cost per slot of `nets`, from `storage`, at a price of 1."""
+    if np.isfinite(system.ramp_limit):
+        raise ValueError("hindsight_cost knows no ramp_limit; use hindsight_bound.least_cost.")
     return float(costs_to_go(system, np.array(nets), np.full(nets.size, storage))[0] / nets.size)
 
 

@@ -1,0 +1,91 @@
+"""What no agent can beat on a replayed series, with any prices, ramp limit and action mode.
+
+The bound is the best schedule's cost up to rounding, except with both storage and a ramp limit,
+where it is a little lower. It keeps to the action mode: only `"generation"` runs the generator
+into curtailment, and `"target"` never discharges into it. `levels` of actions are ignored.
+"""
+
+import functools
+
+import numpy as np
+
+from storage_baselines.solving import hindsight, hindsight_priced, hindsight_ramped
+from storage_env import physics
+from storage_env.checks import Floats
+from storage_env.compiled import compiled
+from storage_env.encoding import Encoding
+from storage_env.physics import ROUNDING, System
+from storage_env.problem import Problem
+
+
+def least_cost(problem: Problem, storage: float) -> float:
+    """The bound on the mean cost per slot of the split, from `storage` with the generator off."""
+    return _mean_cost(problem.system, problem.encoding, float(storage), *_bytes_of(problem))
+
+
+def no_storage_cost(problem: Problem) -> float:
+    """The mean cost per slot with Smax = 0, and the best use of the generator in hindsight."""
+    system = problem.system._replace(storage_capacity=0.0)
+    return _mean_cost(system, problem.encoding, 0.0, *_bytes_of(problem))
+
+
+def costs_along(problem: Problem, levels: Floats, outputs: Floats) -> Floats:
+    """The bound on the total cost to go before each slot of a played path, given S and G_last."""
+    path = problem.series, problem.prices, levels, outputs
+    return _costs(problem.system, problem.encoding, *path)
+
+
+def _bytes_of(problem: Problem) -> tuple[bytes, bytes]:
+    return problem.series.tobytes(), problem.prices.tobytes()
+
+
+@functools.lru_cache(maxsize=8)  # a learning curve asks for the same bound many times
+def _mean_cost(
+    system: System, encoding: Encoding, storage: float, series: bytes, prices: bytes
+) -> float:
+    nets = np.frombuffer(series)
+    start = np.full(nets.size, storage), np.zeros(nets.size)
+    return float(_costs(system, encoding, nets, np.frombuffer(prices), *start)[0] / nets.size)
+
+
+def _costs(system: System, encoding: Encoding, *path: Floats) -> Floats:
+    # Copies, since Numba would compile again for an array that is read-only or strided.
+    nets, prices, levels, outputs = np.array(path, np.float64)
+    rates = system.generation_weight * prices
+    if not encoding.ramped and not encoding.price_scale:
+        return hindsight.costs_to_go(system, nets, levels)
+    if not system.storage_capacity and not encoding.generation:
+        return np.cumsum(_forced_costs(system, nets, rates)[::-1])[::-1]
+
+    size = system.storage_capacity + float(np.abs(nets).max())
+    margin = 2 * ROUNDING + 1e-12 * size
+    negligible = 1e-13 * (float(np.abs(rates).max()) * size + system.loss_weight)
+    if not encoding.ramped:
+        costs = hindsight_priced.over_levels(
+            system, nets, rates, levels, not encoding.target, margin, negligible
+        )
+    else:
+        system = system._replace(ramp_limit=min(system.ramp_limit, system.generation_capacity))
+        if system.storage_capacity:
+            cells = hindsight_ramped.cells_for(system, encoding, nets, rates, margin)
+            cells = cells._replace(tolerance=max(cells.tolerance, negligible))
+            costs = hindsight_ramped.over_cells(
+                system, encoding, nets, rates, levels, outputs, cells, margin
+            )
+        else:
+            costs = hindsight_ramped.over_outputs(system, nets, rates, outputs, margin, negligible)
+    # The environment rounds a tiny G to 0, which the recursions pay for.
+    costs -= ROUNDING * np.cumsum(np.abs(rates[::-1]))[::-1]
+    return np.maximum(costs, 0.0) if rates.min() >= 0.0 else costs
+
+
+@compiled
+def _forced_costs(system: System, nets: Floats, rates: Floats) -> Floats:
+    """Each slot's cost where there is nothing to choose: G follows the load within its range."""
+    costs, output = np.empty(nets.size), 0.0
+    for slot in range(nets.size):
+        _, output, unserved = physics.ramped_two_threshold(
+            system, 0.0, output, nets[slot], 0.0, 0.0
+        )
+        costs[slot] = rates[slot] * output + system.loss_weight * (unserved > 0.0)
+    return costs
