@@ -1,5 +1,12 @@
-import pytest
+import inspect
+import re
 
+import pytest
+import typer
+
+from storage_agents.cli.common import parse_overrides
+from storage_agents.cli.main import app
+from storage_baselines.proportions import warn_if_out_of_scale
 from storage_baselines.solving.reference import reference_kind
 from storage_env.problem import problem_of
 
@@ -51,9 +58,13 @@ def test_a_function_that_prints_leaves_the_json_alone(cli, tmp_path):
         ("score bad.py --task Generation-v0", "Name the function"),
         ("score bad.py:other --task Generation-v0", "it defines act"),
         ("score bad.py:act --task Generation-v0", "line 2: ZeroDivisionError"),
+        ("solve --task Tradeoff-v0 --tolerance nan", "--tolerance must be a number"),
         ("solve --task Tradeoff-v0 --max-levels 99999", "would not fit"),
         ("train --task Generation-v0 --algo a2c", "Unknown algorithm"),
         ("train --task Generation-v0 --steps 0", "steps must be"),
+        ("train --task Generation-v0 --steps 2.5", "--steps must be a whole number"),
+        ("train --task Generation-v0 --steps 1e999999999", "--steps must be a whole number"),
+        ("train --task Generation-v0 --steps inf", "--steps must be a whole number"),
         ("train --task Generation-v0 --set levels=3", "sac needs continuous"),
         ("train --task Generation-v0 --out bad.py", "Cannot use"),
         ("benchmark --agent sacc", "did you mean 'sac'"),
@@ -72,3 +83,49 @@ def test_a_file_far_larger_than_the_system_gets_a_hint(cli, tmp_path):
     line = "score min-generation --data net.csv --column net --slot-minutes 60"
     assert "160 MW in 50% of slots" in cli(line).err
     assert "Warning" not in cli(f"{line} --set generation_capacity=inf").err
+
+
+def numeric_options():
+    for name, verb in typer.main.get_command(app).commands.items():
+        parameters = inspect.signature(verb.callback).parameters
+        for option in verb.params:
+            if re.match(r"[\w.\[]*\b(int|float)\b", str(parameters[option.name].annotation)):
+                yield name, option.opts[0]
+
+
+def test_every_number_of_every_command_follows_one_rule(cli):
+    options = set(numeric_options())
+    assert {("train", "--steps"), ("score", "--lags"), ("solve", "--tolerance")} <= options
+    for flag, verb in {flag: verb for verb, flag in sorted(options)}.items():
+        result = cli(f"{verb} {flag} 12x")
+        assert (result.status, result.err.count("\n")) == (2, 1)
+        assert result.err.startswith(f"{flag} must be a ")
+
+
+@pytest.mark.parametrize("steps", ["1024", "1.024e3", "1_024", "1024.0"])
+def test_a_whole_number_may_have_an_exponent(cli, steps):
+    line = f"train --task Generation-v0 --algo q-learning --seed 1e1 --json --steps {steps}"
+    found = cli(line).json()
+    assert (found["steps"], found["out"][-3:]) == (1024, "-10")
+
+
+@pytest.mark.parametrize("text", ["[1, 2.5, -4]", "1,2.5,-4", "(1, 2.5, -4.)"])
+def test_set_reads_a_list(text):
+    assert parse_overrides([f"price={text}"]) == {"price": [1, 2.5, -4]}
+
+
+@pytest.mark.parametrize(
+    ("size", "overrides", "hint"),
+    [
+        (50_000, {"generation_capacity": "inf"}, "100 MWh is tiny"),
+        (0.002, {}, "100 MWh is vast"),
+        (4000, {"storage_mwh": 9000, "generation_capacity": 4}, "4 MW in 50% of slots"),
+        (4000, {"generation_capacity": 5000, "charge_limit": 20}, "charge_limit of 20 MW"),
+        (30, {"generation_capacity": 20}, None),
+    ],
+)
+def test_a_system_out_of_scale_is_named(recwarn, size, overrides, hint):
+    warn_if_out_of_scale(
+        problem_of("SingleBus-v0", source=[size, -size] * 9, slot_hours=1, **overrides)
+    )
+    assert [hint in str(each.message) for each in recwarn] == [True] * bool(hint)

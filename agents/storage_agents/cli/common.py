@@ -5,7 +5,6 @@ import functools
 import inspect
 import json
 import sys
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import Annotated, Any
@@ -19,7 +18,7 @@ from rich.table import Table
 from storage_agents.cli.data_options import DataOptions
 from storage_env import checks
 from storage_env.problem import Problem, problem_of
-from storage_env.tasks import DEFAULTS
+from storage_env.tasks import DEFAULTS, task_name
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 
@@ -63,7 +62,7 @@ SetOption = Annotated[
 
 
 def parse_overrides(settings: Sequence[str] | None) -> dict[str, Any]:
-    """Read each value as JSON, else as a number, else as text."""
+    """Read each value as JSON, else as a number or a list such as 1,2,4, else as text."""
     overrides = {}
     for setting in settings or ():
         name, equals, text = (part.strip() for part in setting.partition("="))
@@ -77,10 +76,13 @@ def parse_overrides(settings: Sequence[str] | None) -> dict[str, Any]:
 
 
 def _parse_value(text: str) -> Any:
-    for parse in (json.loads, float):
+    def numbers(text: str) -> list[float]:
+        return [float(each) for each in text.strip("[]()").split(",")]
+
+    for parse in (json.loads, float, numbers):
         try:
             return parse(text)
-        except ValueError:
+        except (ValueError, RecursionError):
             continue
     return None if text.lower() == "none" else text
 
@@ -95,6 +97,8 @@ class TaskOptions(DataOptions):
     settings: SetOption = None
 
     def overrides(self) -> dict[str, Any]:
+        if self.task is not None:
+            task_name(self.task)  # before a file is read
         overrides = parse_overrides(self.settings)
         names = [field.name for field in dataclasses.fields(DataOptions)]
         recipe = DataOptions(**{name: getattr(self, name) for name in names}).recipe()
@@ -107,24 +111,13 @@ class TaskOptions(DataOptions):
             raise ValueError("Name a task, such as --task Generation-v0, or give --data FILE.")
         return self.task or "SingleBus-v0"
 
-    def problem(self) -> Problem:
-        overrides = self.overrides()
-        problem = problem_of(self.task_id(), **overrides)
-        if self.data is not None and "generation_capacity" not in overrides:
-            _warn_if_undersized(problem)
+    def problem(self, *, sizing: bool = False) -> Problem:
+        """The problem, with a warning if it is out of scale. `sizing` leaves its store open."""
+        from storage_baselines.proportions import warn_if_out_of_scale
+
+        problem = problem_of(self.task_id(), **self.overrides())
+        warn_if_out_of_scale(problem, storage=not sizing)
         return problem
-
-
-def _warn_if_undersized(problem: Problem) -> None:
-    """The tasks suit tens of MW, and an operator's file is often in thousands."""
-    limit = problem.system.generation_capacity
-    share = (problem.series < -limit).mean()
-    if share > 0.2:
-        warnings.warn(
-            f"The deficit exceeds the task's generation_capacity of {limit:g} MW in {share:.0%} "
-            "of slots; size the system with --set generation_capacity=… and --set storage_mwh=….",
-            stacklevel=1,
-        )
 
 
 def console(*, stderr: bool = False) -> Console:

@@ -12,6 +12,7 @@ from storage_agents.cli.benchmark import benchmark
 from storage_agents.cli.course import course
 from storage_agents.cli.grade import grade
 from storage_agents.cli.inspect import inspect
+from storage_agents.cli.parsing import MalformedNumberError, with_number_rule
 from storage_agents.cli.reproduce import reproduce
 from storage_agents.cli.score import score
 from storage_agents.cli.size import size
@@ -22,7 +23,7 @@ from storage_env import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _verb in (tasks, train, score, solve, inspect, benchmark, size, reproduce, course, grade):
-    app.command()(_verb)
+    app.command()(with_number_rule(_verb))
 
 
 def _print_version(asked: bool) -> None:
@@ -50,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         )
         try:
             app(arguments, prog_name="storage-env")
-        except ValueError as error:
+        except (ValueError, MalformedNumberError) as error:
             if os.environ.get("STORAGE_ENV_TRACEBACK"):
                 raise
             print(error, file=sys.stderr)

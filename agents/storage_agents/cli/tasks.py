@@ -12,7 +12,9 @@ def tasks(as_json: JsonFlag = False) -> None:
         weights = values["generation_weight"], values["loss_weight"]
         # Judged from the arguments, so that listing downloads no data.
         on_data = values["source"]["kind"] in ("wind", "caiso")
-        kind = "proven" if 0 in weights else "lower-bound" if on_data else "computed"
+        in_the_paper = values["price"] is None and values["ramp_limit"] == float("inf")
+        proven = in_the_paper and 0 in weights
+        kind = "proven" if proven else "lower-bound" if on_data else "computed"
         listed.append(
             {
                 "id": NAMESPACE + name,

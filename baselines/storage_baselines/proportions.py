@@ -1,0 +1,55 @@
+"""Whether a system is in proportion to a user's series.
+
+The tasks suit tens of MW, but an operator has thousands, and a household thousandths.
+"""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+from storage_env.problem import Problem
+from storage_env.sources import Replay
+
+_TINY, _VAST = 0.01, 5000  # times the typical size of Δ
+
+
+def warn_if_out_of_scale(problem: Problem, *, storage: bool = True) -> None:
+    """Warn in one sentence. With `storage=False`, the store's size is not judged."""
+    if isinstance(problem.whole_source, Replay) and "source" in problem.overrides:
+        found = list(_mismatches(problem, problem.whole_source.values, storage))
+        if found:
+            faults, names = zip(*found, strict=True)
+            warnings.warn(
+                f"The system is out of scale with the series: {', and '.join(faults)}; "
+                f"size it with {' and '.join(f'--set {name}=…' for name in names)}.",
+                stacklevel=1,
+            )
+
+
+def _mismatches(problem: Problem, nets: np.ndarray, storage: bool) -> Iterator[tuple[str, str]]:
+    """What is amiss, and the argument that mends it. A limit of 0 is taken as meant."""
+    system, typical = problem.system, float(np.sqrt(np.mean(nets**2)))
+    limit = system.generation_capacity
+    share = (nets < -limit).mean()
+    # A generator that the user chose may be small on purpose.
+    if (
+        limit
+        and share > 0.2
+        and ("generation_capacity" not in problem.overrides or limit < 0.1 * typical)
+    ):
+        fault = (
+            f"the deficit exceeds the generation_capacity of {limit:g} MW in {share:.0%} of slots"
+        )
+        yield fault, "generation_capacity"
+    if not typical:
+        return
+    beside = f"beside a typical Δ of {typical:,.4g} MW"
+    slots = system.storage_capacity / typical
+    if storage and slots and not _TINY <= slots <= _VAST:
+        energy = system.storage_capacity * problem.encoding.slot_hours
+        size = "tiny" if slots < _TINY else "vast"
+        yield f"a store of {energy:,.6g} MWh is {size} {beside}", "storage_mwh"
+    for name in ("charge_limit", "discharge_limit", "ramp_limit"):
+        if 0 < getattr(system, name) < _TINY * typical:
+            yield f"a {name} of {getattr(system, name):g} MW is tiny {beside}", name
