@@ -47,6 +47,12 @@ class Solution:
     def __init__(self, problem: Problem, tolerance: float, max_levels: int | None) -> None:
         self._asked = problem
         self.resampled = problem.law is None
+        if self.resampled and problem.priced:
+            raise ValueError(
+                "solve cannot take a price on a series, since IID draws would part each Δ from its "
+                "price; evaluate gives the hindsight bound, and source=Empirical(series) with 24 "
+                "hourly prices gives a law."
+            )
         if self.resampled:
             problem = dataclasses.replace(problem, source=Empirical(problem.series))
         self._problem = problem
@@ -61,7 +67,7 @@ class Solution:
 
     @cached_property
     def value_function(self) -> ValueFunction:
-        """`grid` holds storage levels in MW, and `values[hour]` the relative cost to go at each."""
+        """`grid` holds storage levels in MW, and `values[slot]` the relative cost to go at each."""
         found = reference.value_function(self._problem, *self._accuracy)
         return ValueFunction(found.grid.copy(), found.values.copy())
 
@@ -91,9 +97,9 @@ class Solution:
 
     @property
     def threshold_gap(self) -> float | None:
-        """What fixed thresholds lose: threshold_cost / cost − 1."""
+        """What fixed thresholds lose: threshold_cost / cost − 1, where the cost is above 0."""
         # Where thresholds are optimal, numerical error alone could make this negative.
-        return max(self.threshold_cost / self.cost - 1, 0.0) if self.cost else None
+        return max(self.threshold_cost / self.cost - 1, 0.0) if self.cost > 0 else None
 
     @property
     def replayed_cost(self) -> float | None:
@@ -114,7 +120,7 @@ def solve(
 
     The grid is refined until the error is under `tolerance` times the cost. If that takes more
     than `max_levels` storage levels, it stops there and warns. A series has no law, so IID draws
-    from its train split stand in.
+    from its train split stand in, unless it has prices.
     """
     tolerance = checks.number("tolerance", tolerance, 0, 1, above=True)
     solution = Solution(problem_of(task, **overrides), tolerance, max_levels)

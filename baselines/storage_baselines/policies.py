@@ -6,11 +6,18 @@ from typing import Any
 import numpy as np
 
 from storage_baselines.solving.reference import value_function
-from storage_baselines.solving.search import ValueFunction, best_levels
-from storage_baselines.solving.thresholds import proven_thresholds
+from storage_baselines.solving.search import ValueFunction, greedy_levels
+from storage_baselines.solving.thresholds import proven_thresholds, ramped_moves
 from storage_env import kernels
 from storage_env.checks import Floats
-from storage_env.conversions import observation_to_mw, phase_of, power_to_action, target_to_action
+from storage_env.conversions import (
+    generation_to_action,
+    last_generation,
+    observation_to_mw,
+    phase_of,
+    power_to_action,
+    target_to_action,
+)
 from storage_env.problem import problem_of
 from storage_env.rollout import Thresholds
 
@@ -46,12 +53,17 @@ class Baseline(ABC):
         for phase in set(phases.tolist()):
             now = phases == phase
             levels[now] = self.next_levels(storage[now], net[now], phase)
+        if self.thresholds and self.problem.ramped:
+            last = np.ravel(last_generation(self.problem, observation))
+            levels, output = ramped_moves(self.problem.system, storage, last, net, *self.thresholds)
+            if self.problem.encoding.generation:
+                return generation_to_action(self.problem, output.reshape(shape), observation), None
         if self.problem.encoding.target:
             if self.thresholds:
                 levels = np.clip(storage, *self.thresholds)
             return target_to_action(self.problem, levels.reshape(shape)), None
         power = kernels.powers_for(self.problem.system, levels - storage)
-        return power_to_action(self.problem, power.reshape(shape)), None
+        return power_to_action(self.problem, power.reshape(shape), observation), None
 
 
 class TwoThreshold(Baseline):
@@ -94,17 +106,17 @@ class Optimal(Baseline):
             return
         if self.problem.law is None:
             raise ValueError(
-                "No optimal policy is known for a weighted cost on a replayed series; "
-                "use two-threshold with the thresholds that solve gives."
+                "No optimal policy is known on a replayed series with a weighted cost, a price or "
+                "a ramp_limit; use mpc, or two-threshold with the thresholds that solve gives."
             )
         self._value = value or value_function(self.problem)
-        self.phases = self.problem.law.period
+        self.phases = self.problem.period
 
     def next_levels(self, storage: Floats, net: Floats, slot: int) -> Floats:
         system = self.problem.system
         if self.thresholds:
             return kernels.threshold_levels(system, storage, net, *self.thresholds)
-        return best_levels(system, self._value.grid, self._value.after(slot), storage, net)
+        return greedy_levels(self.problem, self._value, storage, net, slot)
 
 
 class Random:

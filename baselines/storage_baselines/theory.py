@@ -173,6 +173,8 @@ def two_slot_thresholds(task: Any, **overrides: Any) -> Thresholds:
     problem = problem_of(task, **overrides)
     system, law = problem.system, problem.law
     capacity, efficiency = system.storage_capacity, system.discharge_efficiency
+    if problem.priced or problem.ramped:
+        raise ValueError("Proposition 7 needs a task with no price and no ramp_limit.")
     if not isinstance(law, Laplace | Distribution):
         raise ValueError("Proposition 7 needs an IID law with a density.")
     if system.charge_limit < capacity / system.charge_efficiency or (

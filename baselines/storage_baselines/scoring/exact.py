@@ -13,8 +13,16 @@ import numpy as np
 
 from storage_baselines.scoring import paths
 from storage_baselines.scoring.controller import Controller
+from storage_baselines.scoring.obstacles import NoExactScore, OverBudget
 from storage_baselines.solving import chain
-from storage_baselines.solving.grid import Cells, cell_edges, cells, law_of, storage_grid
+from storage_baselines.solving.grid import (
+    Cells,
+    cell_edges,
+    cells,
+    law_of,
+    refuse_ramp,
+    storage_grid,
+)
 from storage_baselines.solving.refinement import Estimate, most_levels, refine
 from storage_baselines.solving.thresholds import threshold_cost
 from storage_env.checks import Floats
@@ -25,6 +33,7 @@ _TOLERANCE = 5e-4
 _MOST_STATES = 24 * 200**2
 _FLOAT32_BLUR = 5e-7  # as a share of Smax
 _MOST_ANCHORS = 40
+_MOST_PHASES = 288
 
 
 class Visits(NamedTuple):
@@ -41,25 +50,37 @@ def exact_cost(controller: Controller) -> Estimate:
     problem = controller.problem
     if isinstance(controller.compiled, Thresholds):
         return threshold_cost(problem, controller.compiled)
+    _require_chain(controller)
     most = most_levels(problem, _MOST_STATES)
-    means_on = partial(_means, controller)
-    return refine(problem, means_on, _anchors(controller), _TOLERANCE, most, 20 * _TOLERANCE)
+    means_on, anchors = partial(_means, controller), _anchors(controller)
+    return refine(problem, means_on, anchors, _TOLERANCE, most, 20 * _TOLERANCE, (OverBudget,))
 
 
-def rough_means(controller: Controller) -> tuple[float, float]:
-    """Generation and loss on one coarse grid, with no error estimate."""
-    return _means(controller, storage_grid(controller.problem, 3))
+def rough_means(controller: Controller) -> tuple[float, float, float]:
+    """Generation, loss and cost on one coarse grid, with no error estimate."""
+    _require_chain(controller)
+    means = _means(controller, storage_grid(controller.problem, 3))
+    return means.generation, means.loss, means.cost(controller.problem.system)
 
 
-def _means(controller: Controller, grid: Floats) -> tuple[float, float]:
+def _require_chain(controller: Controller) -> None:
+    problem = controller.problem
+    refuse_ramp(problem, "An exact score")
+    if problem.period > _MOST_PHASES:
+        raise NoExactScore(f"a day of over {_MOST_PHASES} slots has too many states")
+
+
+def _means(controller: Controller, grid: Floats) -> chain.Means:
     phases = [phase for phase, _, _ in _slots(controller, grid)]
-    return chain.long_run(chain.occupancy(controller.problem, grid, phases), phases)
+    return chain.long_run(controller.problem, grid, phases)
 
 
 def exact_visits(controller: Controller) -> list[Visits]:
     """Where the agent spends the long run."""
     problem = controller.problem
-    grid = storage_grid(problem, 16 if law_of(problem).period == 1 else 8, _anchors(controller))
+    _require_chain(controller)
+    splits = 16 if problem.period == 1 else 8 if problem.period <= 24 else 3
+    grid = storage_grid(problem, splits, _anchors(controller))
     slots = list(_slots(controller, grid))
     shares = chain.occupancy(problem, grid, [phase for phase, _, _ in slots])
     return [
@@ -78,7 +99,7 @@ def _spread(law: Law, count: int, reach: float = 25.0) -> Floats:
 def _slots(controller: Controller, grid: Floats) -> Iterator[tuple[chain.Phase, Cells, Floats]]:
     problem, law = controller.problem, law_of(controller.problem)
     spread = np.tile(_spread(law, grid.size), (grid.size, 1))
-    for phase in range(law.period):
+    for phase in range(problem.period):
         extra = np.hstack([spread, _jumps_in_net(controller, grid, phase)])
         states = cells(problem, grid, cell_edges(problem, grid, extra), phase)
         levels = controller.level_map(states.storage, states.net, phase)
@@ -137,7 +158,8 @@ def _anchors(controller: Controller) -> list[float]:
     capacity = problem.system.storage_capacity
     if capacity == 0:
         return []
-    played = paths.play(controller, *paths.sample(problem, runs=64, slots=96, seed=0))
+    slots = max(96, 2 * problem.period)
+    played = paths.play(controller, *paths.sample(problem, runs=64, slots=slots, seed=0))
     arrivals = played[:, 1:][np.abs(np.diff(played)) > _FLOAT32_BLUR * capacity]
     dwelt_on = _commonest(arrivals, capacity, least=8)
 
@@ -148,7 +170,7 @@ def _anchors(controller: Controller) -> list[float]:
 
     places = [
         _jumps(partial(level_at, hour), nets, probes, capacity, halvings=16)[1]
-        for hour in range(0, law.period, 4)
+        for hour in range(0, problem.period, max(4, problem.period // 6))
     ]
     walls = _commonest(np.concatenate(places), capacity, least=2)
     # A point on each side keeps interpolation from reaching across.

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from storage_baselines.solving.grid import refuse_ramp
 from storage_baselines.solving.refinement import Estimate, most_levels
 from storage_baselines.solving.thresholds import threshold_cost
 from storage_env import kernels
@@ -123,6 +124,11 @@ class Meter:
 def meter_of(task: Any, fitted_tail: bool = False, **overrides: Any) -> Meter:
     """The meter of a task. Sizing holds nothing out, so a series is whole unless `split` is set."""
     problem = problem_of(task, **overrides)
+    refuse_ramp(problem, "Sizing rests on the paper's theorems, and")
+    if problem.priced:  # the goals are in MW and in chances, which no price changes
+        period = problem.law.period if problem.law else 0
+        encoding = problem.encoding._replace(price_scale=0.0, period=period)
+        problem = replace(problem, encoding=encoding, prices=np.ones(1))
     if problem.law:
         if fitted_tail:
             raise ValueError(

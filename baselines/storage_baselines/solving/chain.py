@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_baselines.solving.grid import Cells, law_of
-from storage_env import kernels
+from storage_env import kernels, physics
 from storage_env.checks import Floats
 from storage_env.compiled import compiled
+from storage_env.physics import System
 from storage_env.problem import Problem
 
 _RESTART = 1e-100
@@ -20,6 +21,18 @@ class Phase(NamedTuple):
     transitions: Floats
     generation: Floats
     loss: Floats
+
+
+class Means(NamedTuple):
+    """Long-run means per slot. None is negative, so each can be judged relative to itself."""
+
+    generation: float
+    loss: float
+    paid: float  # price·G, where the price is positive
+    earned: float  # −price·G, where it is negative
+
+    def cost(self, system: System) -> float:
+        return physics.cost(system, self.paid - self.earned, self.loss)
 
 
 def build_phase(
@@ -62,11 +75,19 @@ def occupancy(problem: Problem, grid: Floats, phases: list[Phase]) -> Floats:
     return np.array(shares) / np.sum(shares)
 
 
-def long_run(shares: Floats, phases: list[Phase]) -> tuple[float, float]:
-    """Mean generation and loss-of-load probability, given the `occupancy`."""
-    means = np.einsum("pl,pkl->k", shares, [(phase.generation, phase.loss) for phase in phases])
-    means[means < 1e20 * _RESTART] = 0.0  # the trace of the restarts
-    return float(means[0]), float(means[1])
+def long_run(problem: Problem, grid: Floats, phases: list[Phase]) -> Means:
+    """The means of the chain, from the task's initial storage."""
+    amounts = [(phase.generation, phase.loss) for phase in phases]
+    totals = np.einsum("pl,pkl->kp", occupancy(problem, grid, phases), amounts)
+    totals[totals < 1e20 * _RESTART] = 0.0  # the trace of the restarts
+    return priced_means(problem, *totals)
+
+
+def priced_means(problem: Problem, generation: Floats, loss: Floats) -> Means:
+    """Add up each phase's part of the means. A policy blind to the price has fewer phases."""
+    prices = problem.price_at(np.arange(problem.period)).reshape(-1, generation.size)
+    paid, earned = (np.maximum(sign * prices, 0).mean(axis=0) * generation for sign in (1, -1))
+    return Means(*(float(each.sum()) for each in (generation, loss, paid, earned)))
 
 
 @compiled

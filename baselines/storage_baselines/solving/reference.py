@@ -4,9 +4,9 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from storage_baselines.solving.grid import law_of
+from storage_baselines.solving.grid import law_of, refuse_ramp
 from storage_baselines.solving.refinement import TOLERANCE, Estimate, most_levels
-from storage_baselines.solving.search import ValueFunction, search
+from storage_baselines.solving.search import ValueFunction, may_waste, search, system_at
 from storage_baselines.solving.thresholds import proven_thresholds, threshold_cost
 from storage_env import physics
 from storage_env.problem import Problem
@@ -20,17 +20,18 @@ def reference_kind(problem: Problem) -> str:
 
 
 def no_storage_cost(problem: Problem) -> float:
-    """ρ₁·E[min(Δ⁻, Gmax)] + ρ₂·P(Δ < −Gmax), averaged over the period."""
+    """ρ₁·price·E[min(Δ⁻, Gmax)] + ρ₂·P(Δ < −Gmax), averaged over the period."""
+    refuse_ramp(problem, "The solver")
     law, limit = law_of(problem), problem.system.generation_capacity
     costs = [
         physics.cost(
-            problem.system,
+            system_at(problem, phase),
             law.shortfall(0.0, phase) - law.shortfall(-limit, phase),
             float(law.below(-limit - physics.ROUNDING, phase)),
         )
-        for phase in range(law.period)
+        for phase in range(problem.period)
     ]
-    return sum(costs) / law.period
+    return sum(costs) / problem.period
 
 
 def optimal_cost(
@@ -49,7 +50,7 @@ def value_function(
 
 @dataclass(frozen=True)
 class _Request:
-    """A cache key that ignores what cannot change the optimum, such as the action mode."""
+    """A cache key that ignores what cannot change the optimum, such as the history."""
 
     identity: Hashable
     tolerance: float
@@ -58,9 +59,11 @@ class _Request:
 
 
 def _request(problem: Problem, tolerance: float, max_levels: int | None) -> _Request:
+    refuse_ramp(problem, "The solver")
     law = law_of(problem)
     name = tuple(law.recipe().items()) if type(law) in (Laplace, DailyCycle) else law
-    identity = (problem.system, name, problem.initial_storage)
+    prices = problem.priced and (problem.prices.tobytes(), may_waste(problem))
+    identity = (problem.system, name, problem.initial_storage, prices)
     return _Request(identity, tolerance, max_levels or most_levels(problem), problem)
 
 

@@ -10,14 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from storage_baselines.solving.chain import Means
 from storage_baselines.solving.grid import law_of, storage_grid
-from storage_env import checks, physics
+from storage_env import checks
 from storage_env.checks import Floats
+from storage_env.physics import System
 from storage_env.problem import Problem
 
 TOLERANCE = 2e-4
 MOST_STATES = 24 * 600**2
 """The most phases × levels², which keeps a solve under about 1 GB."""
+MOST_PHASES = 1440
+"""The most slots in a period, which leaves room for three grids."""
 _MOST_LEVELS = 2100
 
 
@@ -32,7 +36,17 @@ class Estimate(NamedTuple):
 
 
 def most_levels(problem: Problem, states: int = MOST_STATES) -> int:
-    return min(int((states / law_of(problem).period) ** 0.5), _MOST_LEVELS)
+    if problem.period > MOST_PHASES:
+        raise ValueError(
+            f"The solver takes a day of at most {MOST_PHASES:,} slots under a price, not "
+            f"{problem.period:,}; use slot_hours of a minute or more."
+        )
+    return min(int((states / problem.period) ** 0.5), _MOST_LEVELS)
+
+
+def magnitude(system: System, means: Means) -> float:
+    """What a tolerance is relative to: the cost, unless earnings all but cancel it."""
+    return max(abs(means.cost(system)), system.generation_weight * means.earned / 10)
 
 
 def checked_max_levels(problem: Problem, max_levels: int | None) -> int:
@@ -47,25 +61,28 @@ def checked_max_levels(problem: Problem, max_levels: int | None) -> int:
 
 def refine(
     problem: Problem,
-    means_on: Callable[[Floats], tuple[float, float]],
+    means_on: Callable[[Floats], Means],
     anchors: Iterable[float],
     tolerance: float,
     max_levels: int,
     mean_tolerance: float = np.inf,
+    too_fine: tuple[type[Exception], ...] = (),
 ) -> Estimate:
-    """Call `means_on` (generation and loss on a grid) on at least three ever finer grids.
+    """Call `means_on` with at least three ever finer grids, and on until it raises `too_fine`.
 
     A mean may weigh little or nothing in the cost, so each must also settle to `mean_tolerance`.
     """
     anchors = list(anchors)
-    means = [means_on(storage_grid(problem, splits, anchors)) for splits in (1, 2)]
-    grid = storage_grid(problem, 4, anchors)
+    means = [means_on(storage_grid(problem, splits, anchors)) for splits in (1, 2, 4)]
     while True:
-        means.append(means_on(grid))
-        estimate = _estimate(problem, np.array(means[-3:]), tolerance)
+        estimate = _estimate(problem, means[-3:], tolerance)
         grid = storage_grid(problem, 2 ** len(means), anchors)
         settled = np.isinf(mean_tolerance) or np.allclose(means[-2], means[-1], mean_tolerance, 0)
         if (estimate.converged and settled) or grid.size > max_levels or len(means) > 12:
+            return estimate
+        try:
+            means.append(means_on(grid))
+        except too_fine:
             return estimate
 
 
@@ -74,17 +91,22 @@ def _is_second_order(values: Floats) -> bool:
     return bool(last != 0 and 3 < earlier / last < 5.5)
 
 
-def _estimate(problem: Problem, means: Floats, tolerance: float) -> Estimate:
-    weights = np.array([problem.system.generation_weight, problem.system.loss_weight])
-    costs = means @ weights
+def _estimate(problem: Problem, grids: list[Means], tolerance: float) -> Estimate:
+    system, means = problem.system, np.array(grids)
+    costs = np.array([each.cost(system) for each in grids])
     regular = _is_second_order(costs)
     earlier, last = np.abs(np.diff(costs))
     error = max(last, earlier / 4) if regular else max(2 * last, earlier)
     # A mean with no weight leaves no trace in the cost, so it is judged by itself.
-    extrapolate = np.where(weights > 0, regular, [_is_second_order(each) for each in means.T])
-    generation, loss = np.maximum(means[2] + extrapolate * (means[2] - means[1]) / 3, 0).tolist()
-    cost = physics.cost(problem.system, generation, loss)
-    converged = bool(error <= tolerance * cost)
+    generating, losing = system.generation_weight > 0, system.loss_weight > 0
+    weighed = [generating and not problem.priced, losing, generating, generating]
+    extrapolate = np.where(weighed, regular, [_is_second_order(each) for each in means.T])
+    best = Means(*np.maximum(means[2] + extrapolate * (means[2] - means[1]) / 3, 0).tolist())
+    size = magnitude(system, best)
     return Estimate(
-        cost, float(error + law_of(problem).precision * cost), converged, generation, loss
+        best.cost(system),
+        float(error + law_of(problem).precision * size),
+        bool(error <= tolerance * size),
+        best.generation,
+        best.loss,
     )

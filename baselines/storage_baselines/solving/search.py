@@ -2,11 +2,12 @@
 
 With V the relative value of storage before Δ is seen, and g the cost per slot,
 
-    g + V(S) = ρ₂·P(loss at S) + E[ min over feasible S' of ρ₁·G(S, Δ, S') + V(S') ]
+    g + V(S) = ρ₂·P(loss at S) + E[ min over feasible S' of ρ₁·price·G(S, Δ, S') + V(S') ]
 
-and V depends on the hour too under a daily cycle. Nothing is assumed of V's shape. For any V, the
-least and greatest entries of TV − V enclose both the optimal cost on the grid and the cost of the
-greedy policy (Odoni's bounds). Iteration stops when they meet, and what is left joins the error.
+and V depends on the time of day too under a daily cycle or a price. Nothing is assumed of V's shape
+or of the cost's sign. For any V, the least and greatest entries of TV − V enclose both the optimal
+cost on the grid and the cost of the greedy policy (Odoni's bounds). Iteration stops when they meet,
+and what is left joins the error.
 """
 
 import math
@@ -15,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_baselines.solving import chain
-from storage_baselines.solving.chain import Phase, locate
+from storage_baselines.solving.chain import Means, Phase, locate
 from storage_baselines.solving.grid import cell_edges, cells, law_of
-from storage_baselines.solving.refinement import Estimate, refine
+from storage_baselines.solving.refinement import Estimate, magnitude, refine
 from storage_env import physics
 from storage_env.checks import Floats
 from storage_env.compiled import compiled
@@ -40,19 +41,40 @@ class ValueFunction(NamedTuple):
         return self.values[(slot + 1) % len(self.values)]
 
 
+def may_waste(problem: Problem) -> bool:
+    """Whether S' may be under `natural`, which only a negative price can make worth while."""
+    return not (problem.encoding.target and problem.prices.min() < 0)
+
+
+def system_at(problem: Problem, slot: int) -> System:
+    """The system with the price of a slot in its ρ₁."""
+    weight = problem.system.generation_weight * float(problem.price_at(slot))
+    return problem.system._replace(generation_weight=weight)
+
+
+def greedy_levels(
+    problem: Problem, value: ValueFunction, storage: Floats, net: Floats, slot: int
+) -> Floats:
+    """The best S' in a slot, at its price and among those that the action mode can reach."""
+    system, ahead = system_at(problem, slot), value.after(slot)
+    return best_levels(system, value.grid, ahead, storage, net, may_waste(problem))
+
+
 def search(problem: Problem, tolerance: float, max_levels: int) -> tuple[Estimate, ValueFunction]:
     value = ValueFunction(np.zeros(1), np.zeros((1, 1)))
-    gap = 0.0
+    gap = size = 0.0
 
-    def means_on(grid: Floats) -> tuple[float, float]:
-        nonlocal value, gap
+    def means_on(grid: Floats) -> Means:
+        nonlocal value, gap, size
         start = _warm_start(value, grid)
         phases, value, gap = _iterate(problem, grid, start, _ITERATION_SHARE * tolerance)
-        return chain.long_run(chain.occupancy(problem, grid, phases), phases)
+        means = chain.long_run(problem, grid, phases)
+        size = magnitude(problem.system, means)
+        return means
 
     estimate = refine(problem, means_on, (), (1 - _ITERATION_SHARE) * tolerance, max_levels)
     error = estimate.error + gap
-    converged = error <= max(tolerance * estimate.cost, _noise(value.values))
+    converged = error <= max(tolerance * size, _noise(value.values))
     return estimate._replace(error=error, converged=converged), value
 
 
@@ -73,22 +95,22 @@ def _iterate(
     problem: Problem, grid: Floats, start: Floats, tolerance: float
 ) -> tuple[list[Phase], ValueFunction, float]:
     """The greedy policy's chain, its value function, and the distance between Odoni's bounds."""
-    system, period = problem.system, law_of(problem).period
-    edges = cell_edges(problem, grid)
-    states = [cells(problem, grid, edges, phase) for phase in range(period)]
+    period, wasting, edges = problem.period, may_waste(problem), cell_edges(problem, grid)
+    drawn = [cells(problem, grid, edges, phase) for phase in range(law_of(problem).period)]
     for _ in range(_MOST_ITERATIONS):
         phases: list[Phase] = []
         values, cycle_cost = [start], np.zeros(grid.size)
-        for hour in reversed(range(period)):
-            levels = best_levels(system, grid, values[0], states[hour].storage, states[hour].net)
-            phase = chain.build_phase(problem, grid, states[hour], levels, hour)
+        for slot in reversed(range(period)):
+            system, states = system_at(problem, slot), drawn[slot % len(drawn)]
+            levels = best_levels(system, grid, values[0], states.storage, states.net, wasting)
+            phase = chain.build_phase(problem, grid, states, levels, slot)
             cost = physics.cost(system, phase.generation, phase.loss)
             phases.insert(0, phase)
             values.insert(0, cost + phase.transitions @ values[0])
             cycle_cost = cost + phase.transitions @ cycle_cost
         gains = (values[0] - start) / period
         gap = float(np.ptp(gains))
-        if gap <= max(tolerance * gains.max(), _noise(start) / 10):
+        if gap <= max(tolerance * abs(gains.max()), _noise(start) / 10):
             break
         start = _relative_value(chain.cycle(phases), cycle_cost)
     relative = np.array(values[:-1]) - gains.mean() * np.arange(period, 0, -1)[:, None]
@@ -120,9 +142,9 @@ def _argmin_tables(rows: Floats) -> np.ndarray:
 
 @compiled
 def best_levels(
-    system: System, grid: Floats, value: Floats, storage: Floats, net: Floats
+    system: System, grid: Floats, value: Floats, storage: Floats, net: Floats, wasting: bool = True
 ) -> Floats:
-    """For each state, the feasible S' with the least ρ₁·G + V(S').
+    """For each state, the feasible S' with the least ρ₁·G + V(S'). ρ₁ may be negative.
 
     G is linear in S' on three stretches: up to `natural` it is constant, from there up to S it
     replaces discharge, and from there up to `highest` it charges. V is linear between grid points.
@@ -143,7 +165,7 @@ def best_levels(
     for point in range(grid.size - 1):
         slopes[point] = (value[point + 1] - value[point]) / (grid[point + 1] - grid[point])
     # Where V never rises, no level under `natural` can be better than `natural`.
-    lowest_stretch = 0 if slopes.max() > 0 else 1
+    lowest_stretch = 0 if wasting and slopes.max() > 0 else 1
     points, ends = np.zeros(4, np.int64), np.zeros(4)
     best = np.empty(storage.size)
     for i in range(storage.size):

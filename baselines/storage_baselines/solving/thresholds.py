@@ -6,16 +6,21 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from storage_baselines.solving import chain
-from storage_baselines.solving.grid import cell_edges, cells, law_of, storage_grid
+from storage_baselines.solving.chain import Means
+from storage_baselines.solving.grid import cell_edges, cells, law_of, refuse_ramp, storage_grid
 from storage_baselines.solving.refinement import TOLERANCE, Estimate, most_levels, refine
 from storage_env import kernels, physics
 from storage_env.checks import Floats
+from storage_env.compiled import compiled
+from storage_env.physics import System
 from storage_env.problem import Problem
 from storage_env.rollout import Thresholds, rollout
 
 
 def proven_thresholds(problem: Problem) -> Thresholds | None:
     """The policy of Theorem 3 or 4, if one of them covers this problem."""
+    if problem.priced or problem.ramped:
+        return None
     system, source = problem.system, problem.source
     bounded = problem.law is None or problem.law.bounded
     never_lost = system.generation_capacity >= (-source.lowest if bounded else np.inf)
@@ -24,6 +29,19 @@ def proven_thresholds(problem: Problem) -> Thresholds | None:
     if system.generation_weight == 0:
         return Thresholds(system.storage_capacity, system.storage_capacity)
     return None
+
+
+@compiled
+def ramped_moves(
+    system: System, storage: Floats, last: Floats, net: Floats, charge: float, discharge: float
+) -> tuple[Floats, Floats]:
+    """S' and G under the two-threshold policy and a ramp limit."""
+    levels, generation = np.empty(net.size), np.empty(net.size)
+    for i in range(net.size):
+        levels[i], generation[i], _ = physics.ramped_two_threshold(
+            system, storage[i], last[i], net[i], charge, discharge
+        )
+    return levels, generation
 
 
 def threshold_chain(problem: Problem, thresholds: Thresholds, grid: Floats) -> list[chain.Phase]:
@@ -36,9 +54,8 @@ def threshold_chain(problem: Problem, thresholds: Thresholds, grid: Floats) -> l
     return phases
 
 
-def _means(problem: Problem, thresholds: Thresholds, grid: Floats) -> tuple[float, float]:
-    phases = threshold_chain(problem, thresholds, grid)
-    return chain.long_run(chain.occupancy(problem, grid, phases), phases)
+def _means(problem: Problem, thresholds: Thresholds, grid: Floats) -> Means:
+    return chain.long_run(problem, grid, threshold_chain(problem, thresholds, grid))
 
 
 def threshold_cost(
@@ -49,6 +66,7 @@ def threshold_cost(
 ) -> Estimate:
     """The long-run means of a two-threshold policy under a known law."""
     thresholds = thresholds.checked(problem.system)
+    refuse_ramp(problem, "The solver")
     return refine(
         problem,
         lambda grid: _means(problem, thresholds, grid),
@@ -60,13 +78,14 @@ def threshold_cost(
 
 
 def quick_means(problem: Problem, thresholds: Thresholds) -> tuple[float, float]:
-    """Generation and loss from two coarse grids: for searches, with no error estimate."""
+    """price·G and loss from two coarse grids: for searches, with no error estimate."""
+    refuse_ramp(problem, "The solver")
     coarse, fine = (
         np.array(_means(problem, thresholds, storage_grid(problem, splits, thresholds)))
         for splits in (2, 4)
     )
-    generation, loss = np.maximum(fine + (fine - coarse) / 3, 0).tolist()
-    return generation, loss
+    means = Means(*np.maximum(fine + (fine - coarse) / 3, 0).tolist())
+    return means.paid - means.earned, means.loss
 
 
 def best_thresholds(problem: Problem) -> Thresholds:
