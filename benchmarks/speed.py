@@ -18,6 +18,7 @@ from storage_env.problem import problem_of
 from storage_env.rollout import Thresholds, rollout
 
 TASK, CARTPOLE = "Storage/Tradeoff-v0", "CartPole-v1"
+NEWER_TASKS = "Storage/Ramping-v0", "Storage/Tariff-v0"
 SINGLE_STEPS, ROLLOUT_SLOTS = 20 * 1008, 10**7
 BATCH_STEPS = 1009  # an episode and its reset
 
@@ -114,6 +115,8 @@ def main() -> None:
             "tenfold batch": batch(TASK, 10_240),
             "rollout": partial(rollout, TASK, Thresholds(30.5, 57.3), series),
         }
+        | {f"single {name}": single(name) for name in NEWER_TASKS}
+        | {f"batch {name}": batch(name, 1024) for name in NEWER_TASKS}
     )
     seconds |= median_seconds(
         {
@@ -145,9 +148,13 @@ def main() -> None:
         ),
         ("Memory at 10,240, over 1,024", f"{peak_memory(10_240) / peak_memory(1024):.1f}x", "10x"),
     ]
+    for name in NEWER_TASKS:
+        for kind, target in (("single", ">= 1.5x"), ("batch", ">= 2.5x")):
+            found = ratio(f"{kind} CartPole", f"{kind} {name}")
+            rows.append((f"{name}, {kind}, over CartPole", f"{found:.2f}x", target))
     print(hardware())
     for name, found, target in rows:
-        print(f"{name:<42}{found:>8}   target {target}")
+        print(f"{name:<44}{found:>8}   target {target}")
     print(
         f"Steps a second: {SINGLE_STEPS / seconds['single']:,.0f} single, "
         f"{1024 * BATCH_STEPS / seconds['batch']:,.0f} batched, "

@@ -10,7 +10,6 @@ from storage_env.physics import (
     clip,
     dispatch,
     output_range,
-    settle,
     settle_between,
     toward_target,
 )
@@ -66,6 +65,8 @@ def scaled(encoding: Encoding, net: float) -> float:
 
 
 def share_of_day(encoding: Encoding, slot: int) -> float:
+    if encoding.price_scale and encoding.period:  # whole days, which then repeat to the last bit
+        slot %= encoding.period
     return (encoding.first_hour + slot * encoding.slot_hours) % 24.0 / 24.0
 
 
@@ -117,15 +118,18 @@ def act(
     """One slot after G = `last`: (S', G, C, D, curtailed, unserved)."""
     if not encoding.ramped:
         level = apply_action(system, encoding, storage, net, action)
-        return (level, *settle(system, storage, net, level))
-    floor, ceiling = output_range(system, last)
+        return (level,) + settle_between(
+            system, storage, net, level, 0.0, system.generation_capacity
+        )
     if encoding.generation:
         wanted = last + in_box(encoding, action) * system.ramp_limit
-        level, floor = dispatch(system, storage, last, net, wanted)
-    else:
-        free = above_floor(system, floor, ceiling)
-        level = apply_action(free, encoding, storage, net + floor, action)
-    return (level, *settle_between(system, storage, net, level, floor, ceiling))
+        level, generation = dispatch(system, storage, last, net, wanted)
+        return (level,) + settle_between(system, storage, net, level, generation, generation)
+    floor, ceiling = output_range(system, last)
+    level = apply_action(
+        above_floor(system, floor, ceiling), encoding, storage, net + floor, action
+    )
+    return (level,) + settle_between(system, storage, net, level, floor, ceiling)
 
 
 def is_valid(encoding: Encoding, action: float) -> bool:

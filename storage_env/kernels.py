@@ -73,6 +73,28 @@ def loss_edges(system: System, storage: Floats) -> Floats:
 
 
 @compiled
+def ramped_loss_edges(system: System, storage: Floats, last: Floats) -> Floats:
+    """The Δ below which load is lost, at each S and G_last."""
+    edges = np.empty(storage.size)
+    for i in range(storage.size):
+        edges[i] = physics.loss_edge(system, storage[i], last[i])
+    return edges
+
+
+@compiled
+def ramped_threshold_moves(
+    system: System, storage: Floats, last: Floats, net: Floats, charge: float, discharge: float
+) -> tuple[Floats, Floats]:
+    """S' and G under the two-threshold policy."""
+    levels, generation = np.empty(net.size), np.empty(net.size)
+    for i in range(net.size):
+        levels[i], generation[i], _ = physics.ramped_two_threshold(
+            system, storage[i], last[i], net[i], charge, discharge
+        )
+    return levels, generation
+
+
+@compiled
 def outcomes(system: System, storage: Floats, net: Floats, levels: Floats) -> tuple[Floats, Floats]:
     """G, and 1 where load is lost, for each move from `storage` to `levels`."""
     generation, lost = np.empty(storage.size), np.empty(storage.size)

@@ -87,7 +87,8 @@ def two_threshold(
 
 def reserve(system: System, storage: float) -> float:
     """min(ηd·S, Dmax): the most that the storage can deliver."""
-    return clip(system.discharge_efficiency * storage, 0.0, system.discharge_limit)
+    stored, limit = system.discharge_efficiency * storage, system.discharge_limit
+    return stored if stored < limit else limit
 
 
 def supply(system: System, storage: float) -> float:
@@ -95,40 +96,41 @@ def supply(system: System, storage: float) -> float:
     return system.generation_capacity + reserve(system, storage)
 
 
-def settle(
-    system: System, storage: float, net: float, next_storage: float
+def settle_between(
+    system: System, storage: float, net: float, next_storage: float, floor: float, ceiling: float
 ) -> tuple[float, float, float, float, float]:
-    """Balance the move from S to S': (G, C, D, curtailed, unserved)."""
+    """Balance the move from S to S' with the least G in a range: (G, C, D, curtailed, unserved)."""
     power = power_for(system, next_storage - storage)
     charge = clip(power, 0.0, system.charge_limit)
     discharge = clip(-power, 0.0, system.discharge_limit)
     deficit = power - net
-    generation = clip(deficit, 0.0, system.generation_capacity) if deficit > ROUNDING else 0.0
-    curtailed = -deficit if deficit < -ROUNDING else 0.0
-    shortfall = -net - supply(system, storage)
+    generation = clip(deficit, floor, ceiling) if deficit - floor > ROUNDING else floor
+    curtailed = floor - deficit if floor - deficit > ROUNDING else 0.0
+    shortfall = -net - (ceiling + reserve(system, storage))
     unserved = shortfall if shortfall > ROUNDING else 0.0
     return generation, charge, discharge, curtailed, unserved
 
 
+def settle(
+    system: System, storage: float, net: float, next_storage: float
+) -> tuple[float, float, float, float, float]:
+    """The same for the paper's generator, which is free from 0 to Gmax."""
+    return settle_between(system, storage, net, next_storage, 0.0, system.generation_capacity)
+
+
 def output_range(system: System, last: float) -> tuple[float, float]:
     """The floor and the ceiling of G, in the slot after one with G = `last`."""
-    capacity, ramp = system.generation_capacity, system.ramp_limit
-    return clip(last - ramp, 0.0, capacity), clip(last + ramp, 0.0, capacity)
+    floor, ceiling, most = (
+        last - system.ramp_limit,
+        last + system.ramp_limit,
+        system.generation_capacity,
+    )
+    return floor if floor > 0.0 else 0.0, ceiling if ceiling < most else most
 
 
 def above_floor(system: System, floor: float, ceiling: float) -> System:
     """The paper's system, whose generator is the part of this one that is free to move."""
     return System(system[0], ceiling - floor, *system[2:])
-
-
-def settle_between(
-    system: System, storage: float, net: float, next_storage: float, floor: float, ceiling: float
-) -> tuple[float, float, float, float, float]:
-    """`settle`, for a generator held between a floor and a ceiling."""
-    extra, charge, discharge, curtailed, unserved = settle(
-        above_floor(system, floor, ceiling), storage, net + floor, next_storage
-    )
-    return clip(floor + extra, floor, ceiling), charge, discharge, curtailed, unserved
 
 
 def dispatch(

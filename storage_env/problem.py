@@ -40,6 +40,13 @@ class Problem:
     signal_bounds: tuple[tuple[float, float], ...]  # over both splits
 
     @property
+    def action(self) -> str:
+        """What an action names: `"power"`, `"target"` or `"generation"`."""
+        if self.encoding.generation:
+            return "generation"
+        return "target" if self.encoding.target else "power"
+
+    @property
     def ramped(self) -> bool:
         """Whether the generator has a ramp limit."""
         return self.encoding.ramped

@@ -154,8 +154,7 @@ class Batch:
             self._extend_tapes()
             observations = self.observe()
         if law:
-            risk = law.below(self._edges, self._slots)
-            rewards = 0.0 - physics.cost(self.problem.system, rewards, risk)
+            _charge_risk(self._constants[0], rewards, law.below(self._edges, self._slots))
         if self._recent is not None:
             prices = flows[_PRICE] if self.problem.priced else np.ones(size)
             self._recent.append(
@@ -281,3 +280,10 @@ def _play(
             flows[_CURTAILED, i],
             flows[_UNSERVED, i],
         ) = codes.act(system, encoding, storage[i], last[i], flows[_NET, i], actions[i])
+
+
+@compiled
+def _charge_risk(system_fields: tuple[Any, ...], rewards: Floats, risk: Floats) -> None:
+    system = System(*system_fields)
+    for i in range(rewards.size):
+        rewards[i] = 0.0 - physics.cost(system, rewards[i], risk[i])

@@ -97,6 +97,9 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
         self._renderer = Renderer(problem, render_mode)
         self._recent: deque[tuple[float, ...]] = deque(maxlen=RECENT_SLOTS)
         self._size = observation_size(problem.encoding)
+        # Copying these is quicker than a sine and a cosine in every step.
+        repeats = problem.law and (problem.priced or not problem.encoding.clock)
+        self._by_phase = [self._blank(slot) for slot in range(problem.period if repeats else 0)]
         self._risk_law = problem.law if problem.expected_risk else None
         self._tape: list[float] = []
         self._drawn_by: np.random.Generator | None = None
@@ -135,7 +138,8 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         if self._slot >= self._source_end:
             raise ResetNeeded("Call reset() before the first step and after a series ends.")
-        system, encoding = self.problem.system, self.problem.encoding
+        problem = self.problem
+        system, encoding = problem.system, problem.encoding
         try:
             number = action.item() if type(action) is np.ndarray else np.asarray(action).item()
             valid = is_valid(encoding, number + 0.0)
@@ -146,11 +150,10 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
 
         if self._drawn_by is not self._np_random:
             self._drawn_by = self.np_random
-            tape.redraw(self.problem, self.np_random, self._tape, self._cursor, self._slot)
+            tape.redraw(problem, self.np_random, self._tape, self._cursor, self._slot)
         net, price = self._tape[self._cursor], 1.0
         if encoding.price_scale:
-            prices = self.problem.prices
-            price = prices.item(signal_row(encoding, prices.size, self._slot))
+            price = problem.prices.item(signal_row(encoding, problem.prices.size, self._slot))
         storage, generation, charge, discharge, curtailed, unserved = act(
             system, encoding, self._storage, self._generation, net, number
         )
@@ -189,16 +192,24 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
         self._cursor = self.problem.encoding.history + 1
 
     def _observe(self) -> Observation:
-        encoding = self.problem.encoding
-        observation = np.empty(self._size, _FLOAT32)
-        observation[0] = state_of_charge(self.problem.system, self._storage)
+        system, encoding = self.problem.system, self.problem.encoding
+        if self._by_phase:
+            observation = self._by_phase[self._slot % encoding.period].copy()
+        else:
+            observation = self._blank(self._slot)
+        observation[0] = state_of_charge(system, self._storage)
         observation[1] = scaled(encoding, self._tape[self._cursor])
+        if encoding.history:
+            observe_history(observation, encoding, self._tape, self._cursor)
+        if encoding.ramped:
+            observation[-1] = output_share(system, self._generation)
+        return observation
+
+    def _blank(self, slot: int) -> Observation:
+        """An observation with the entries that the slot alone fixes."""
+        observation = np.zeros(self._size, _FLOAT32)
         if self._size > 2:
-            observe_slot(observation, encoding, self.problem.signals, self._slot)
-            if encoding.history:
-                observe_history(observation, encoding, self._tape, self._cursor)
-            if encoding.ramped:
-                observation[-1] = output_share(self.problem.system, self._generation)
+            observe_slot(observation, self.problem.encoding, self.problem.signals, slot)
         return observation
 
     def render(self) -> Any:

@@ -39,9 +39,14 @@ class Laplace(Law):
         return values
 
     def _tail(self, x: Any) -> Any:
-        return 0.5 * np.exp(-abs(x - self.mean) / self.scale)
+        return 0.5 * np.exp(abs(x - self.mean) / -self.scale)
 
     def below(self, x: Any, slot: Any = 0) -> Any:
+        # Every step with risk="expected" asks for the lower tail, so that has a short way.
+        if type(x) is float and x <= self.mean:
+            return 0.5 * float(np.exp((x - self.mean) / self.scale))
+        if type(x) is np.ndarray and x.size and x.flat[x.argmax()] <= self.mean:
+            return 0.5 * np.exp((x - self.mean if self.mean else x) / self.scale)
         return abs((x > self.mean) - self._tail(x))
 
     def cumulative(self, x: Any, slot: Any = 0) -> tuple[Any, Any]:

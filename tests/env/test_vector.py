@@ -50,6 +50,9 @@ def test_every_task_equals_sync_vector_env(task, mode):
         {"source": stats.norm(0, 30), "risk": "expected", "episode_slots": 4},
         {"source": [5.0, -60.0, 7.0, 1.0, -3.0], "history": 8},
         {"max_episode_steps": 4},
+        {"ramp_limit": 3, "price": range(-4, 20), "history": 2, "risk": "expected"},
+        {"ramp_limit": 3, "action": "generation", "levels": 3, "episode_slots": 9},
+        {"source": [5.0, -60.0, 7.0, -1.0], "price": [1, -2, 3, 4], "episode_slots": 2},
         {"max_episode_steps": -1, "episode_slots": 1, "storage_capacity": 0},
     ],
 )
