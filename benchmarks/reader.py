@@ -52,11 +52,18 @@ def main() -> None:
         for name, settings in FILES.items():
             frame.to_csv(path, **settings)
             compare(name, path, power[:, 0])
-        # One odd line takes the reader off its short cut. pandas is still timed on the clean file.
+        # pandas cannot read these as they stand, so it is timed on the clean file.
         frame.to_csv(path)
-        odd = path.with_name("footer.csv")
-        odd.write_bytes(path.read_bytes() + b"Source: the operator\n")
-        compare("ISO times and a footer", odd, power[:, 0], path)
+        clean, untidy = path.read_bytes(), path.with_name("untidy.csv")
+        commas = clean.replace(b",", b";").replace(b".", b",")
+        for name, content in {
+            "a title": b"Wind and load\n\n" + clean,
+            "a footer": clean + b"Source: the operator\n",
+            "decimal commas": commas,
+            "all three": b"Wind and load\n\n" + commas + b"Source: the operator\n",
+        }.items():
+            untidy.write_bytes(content)
+            compare(name, untidy, power[:, 0], path)
 
 
 if __name__ == "__main__":

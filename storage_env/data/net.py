@@ -1,8 +1,9 @@
 """From the columns of a file to net generation Δ, with its train and test splits."""
 
 import datetime
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from storage_env import checks
 from storage_env.checks import Floats
 from storage_env.data.predictor import PAPER_LAGS
 from storage_env.data.reader import Reading, read_columns
-from storage_env.data.reader.layout import listed
+from storage_env.data.reader.cells import listed
+from storage_env.data.reader.inputs import Paths
 from storage_env.data.reader.options import Names, as_names
 from storage_env.data.timescales import (
     REAL_TIME,
@@ -20,7 +22,6 @@ from storage_env.data.timescales import (
     slots_in,
     split_timescales,
 )
-from storage_env.files import PathLike
 from storage_env.processes.replay import Replay
 
 TEST_FRACTION = 1 / 3
@@ -119,12 +120,13 @@ def readings_per_slot(reading: Reading, resample_minutes: float | None) -> int:
 
 
 def net_generation(
-    path: PathLike,
+    path: Paths,
     options: SeriesOptions,
     read_options: Mapping[str, Any],
     recipe: Mapping[str, Any],
+    trusting: bool = False,
 ) -> tuple[Replay, list[str]]:
-    """Return the source, and notes on how it was made."""
+    """Return the source, and notes on how it was made. If `trusting`, a doubtful unit warns."""
     if options.predicted and read_options.get("fill") == "linear":
         raise ValueError("--fill linear would show the predictor the future; use --fill previous.")
     groups = {name: as_names(getattr(options, name)) for name in _COLUMN_OPTIONS}
@@ -134,6 +136,8 @@ def net_generation(
         plain=as_names(options.price) + as_names(options.observe),
         **read_options,
     )
+    if trusting:
+        readings = list(map(_trusted, readings))
     if not any(groups.values()):
         groups["column"] = (readings[0].column,)
     first, notes = readings[0], list(readings[0].notes)
@@ -187,6 +191,12 @@ def net_generation(
         else f"the last {values.size - test_start} are the test split"
     )
     return source, [*notes, f"Δ has {values.size} slots of {slot_hours * 60:g} minutes; {split}."]
+
+
+def _trusted(reading: Reading) -> Reading:
+    if doubt := reading.unit.doubt:
+        warnings.warn(f"{doubt} The saved run takes {reading.unit.size.name}.", stacklevel=2)
+    return replace(reading, unit=replace(reading.unit, doubt=None))
 
 
 def _signal(reading: Reading, size: int, fill: str | None) -> Floats:

@@ -7,17 +7,17 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import fields
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 from storage_env import checks
 from storage_env.data import datasets
 from storage_env.data.net import SeriesOptions, net_generation
 from storage_env.data.reader import ReadOptions
-from storage_env.data.reader.decoding import read_bytes
-from storage_env.files import PathLike
+from storage_env.data.reader.inputs import Paths, find_files, read_bytes
+from storage_env.data.reader.options import as_names
 from storage_env.processes.replay import Replay
 
+VERSION = 2
 _BUILT_IN = {"wind": datasets.wind, "caiso": datasets.caiso}
 _SERIES_OPTIONS = [field.name for field in fields(SeriesOptions)]
 _OPTIONS = _SERIES_OPTIONS + [field.name for field in fields(ReadOptions)]
@@ -25,14 +25,16 @@ _OPTIONS = _SERIES_OPTIONS + [field.name for field in fields(ReadOptions)]
 logger = logging.getLogger("storage_env.data")
 
 
-def from_file(path: PathLike, column: Any = None, **options: Any) -> Replay:
-    """Turn a CSV, text or .xlsx file into a source, and log how it was read.
+def from_file(path: Paths, column: Any = None, **options: Any) -> Replay:
+    """Turn CSV, text or Excel files into a source, and log how they were read.
 
-    Name net generation with `column`, or give `renewable=` and `load=`. The options are those of
-    the command line, with underscores; docs/data.md lists them.
+    `path` is a file, an archive, a folder, a pattern or a list of them. Name net generation with
+    `column`, or give `renewable=` and `load=`. The options are those of the command line, with
+    underscores; docs/data.md lists them.
     """
-    source, notes = _from_file(path, {"column": column, **options})
-    logger.warning("Reading %s:\n  %s", path, "\n  ".join(notes))
+    source, notes = _from_files(path, {"column": column, **options}, {"version": VERSION})
+    names = ", ".join(map(str, path)) if isinstance(path, list | tuple) else path
+    logger.warning("Reading %s:\n  %s", names, "\n  ".join(notes))
     return source
 
 
@@ -47,23 +49,41 @@ def load(recipe: Mapping[str, Any]) -> Replay:
     path, remembered = options.pop("path", None), options.pop("sha256", None)
     if path is None:
         raise ValueError('A recipe of the kind "file" needs a "path".')
-    source, _ = _from_file(path, options)
-    if remembered not in (None, source.recipe()["sha256"]):
-        warnings.warn(
-            f"{path} has changed since it was first read, so its splits and results may differ.",
-            stacklevel=2,
-        )
+    # Version 1 wrote a checksum and no version.
+    kept: dict[str, Any] = {
+        name: options.pop(name) for name in ("version", "searched") if name in options
+    }
+    if remembered is None:
+        kept.setdefault("version", VERSION)
+    if kept.get("version", 1) not in range(1, VERSION + 1):
+        raise ValueError(f"The recipe has version {kept['version']!r}; upgrade storage-env.")
+    source, _ = _from_files(path, options, kept)
+    now = source.recipe()
+    for file, old, new in zip(
+        *map(as_names, (now["path"], remembered, now["sha256"])), strict=False
+    ):
+        if old != new:
+            warnings.warn(
+                f"{file} has changed since it was first read, so results may differ.",
+                stacklevel=2,
+            )
     return source
 
 
-def _from_file(path: PathLike, options: Mapping[str, Any]) -> tuple[Replay, list[str]]:
+def _from_files(
+    path: Paths, options: Mapping[str, Any], kept: Mapping[str, Any]
+) -> tuple[Replay, list[str]]:
     for name in options:
         checks.choice("option", name, _OPTIONS)
-    file = Path(path).expanduser().resolve()
+    files, searched = find_files(path)
+    paths = [str(file.resolve()) for file in files]
+    sums = [hashlib.sha256(read_bytes(file)).hexdigest() for file in files]
     recipe = {
         "kind": "file",
-        "path": str(file),
-        "sha256": hashlib.sha256(read_bytes(file)).hexdigest(),
+        "path": paths if paths[1:] else paths[0],
+        "sha256": sums if sums[1:] else sums[0],
+        **({"searched": True} if searched else {}),
+        **kept,
         **{name: value for name, value in options.items() if value is not None},
     }
     return _build(json.dumps(recipe, sort_keys=True, default=_plain))
@@ -79,4 +99,9 @@ def _build(text: str) -> tuple[Replay, list[str]]:
     recipe = json.loads(text)
     series = {name: recipe[name] for name in _SERIES_OPTIONS if name in recipe}
     reading = {name: recipe[name] for name in _OPTIONS if name in recipe and name not in series}
-    return net_generation(recipe["path"], SeriesOptions(**series), reading, recipe)
+    reading["searched"] = recipe.get("searched", False)
+    # A run saved by version 1 must still open, where today's reader would stop to ask.
+    trusting = recipe.get("version", 1) == 1
+    if trusting:
+        reading["differences"] = False
+    return net_generation(recipe["path"], SeriesOptions(**series), reading, recipe, trusting)

@@ -1,12 +1,11 @@
 """Finding the table and its rows in a text file."""
 
 import codecs
-import gzip
 
 import pytest
 
 from storage_env.data import read
-from storage_env.data.reader import decoding, read_columns
+from storage_env.data.reader import inputs, read_columns
 
 T0, T1, T2 = (f"2021-05-20 0{hour}:00" for hour in range(3))
 ROWS = f"{T0},1.5,7\n{T1},2,8\n{T2},30,9\n"
@@ -114,10 +113,10 @@ def test_tables_without_a_time_or_a_plain_name(read_text, content, column, optio
         ("wind\n1\n2\noops\n", "wind", "'oops' on line 4"),
         ("1\n2\noops\n3\n4\n", None, "'oops' on line 3"),
         ("1,5\n2,5\n", None, "--separator"),
-        (f"time,wind\n{T0},4\n{T1},5\n\n{PLAIN}", "wind", "tables on lines 1 and 5"),
+        (f"time,wind\n{T0},4\n{T1},5\n\n{PLAIN}", "wind", "Lines 2 and 6 overlap in time"),
         ("time,wind\n", "wind", "no table"),
         ("", "wind", "no table"),
-        (gzip.compress(b"wind\n1\n", mtime=0), "wind", "gzip archive"),
+        ("<html><table><tr><td>wind</td></tr>", "wind", "HTML or XML"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", "wind", "binary data"),
     ],
 )
@@ -144,7 +143,7 @@ def test_columns_are_trimmed_to_the_span_that_all_of_them_cover(write):
 def test_a_file_past_the_limit_is_refused_before_it_is_opened(tmp_path, monkeypatch):
     path = tmp_path / "large.csv"
     with path.open("wb") as file:
-        file.truncate(decoding.MAX_BYTES + 1)
+        file.truncate(inputs.MAX_BYTES + 1)
     monkeypatch.setattr(type(path), "open", None)
     with pytest.raises(ValueError, match="limit of 500 MB"):
         read(path, "wind")

@@ -119,7 +119,12 @@ def test_units_become_megawatts_while_the_total_stays_as_written(read_text, head
 
 @pytest.mark.parametrize(
     "header",
-    ["time,wind (m/s)", "time,wind [EUR/MWh]", "time,wind (MW or MWh)", "All in kW\ntime,wind"],
+    [
+        "time,wind (m/s)",
+        "time,wind [EUR/MWh]",
+        "time,wind (MW or MWh)",
+        "Capacity 500 kW\ntime,wind",
+    ],
 )
 def test_a_doubtful_unit_is_read_but_not_used_as_power(read_text, header):
     content = f"{header}\n00:00,8\n00:15,8\n"

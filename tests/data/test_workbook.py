@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from storage_env.data import read
-from storage_env.data.reader import decoding
+from storage_env.data.reader import inputs
 
 DAY = datetime.datetime(2021, 5, 20)
 HOUR = datetime.timedelta(hours=1)
@@ -59,7 +59,7 @@ def test_a_workbook_that_unpacks_past_the_limit_is_refused(workbook, monkeypatch
     path = workbook(Data=TABLE)
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", " " * 1_000_000)
-    monkeypatch.setattr(decoding, "MAX_BYTES", 500_000)
+    monkeypatch.setattr(inputs, "MAX_BYTES", 500_000)
     with pytest.raises(ValueError, match="unpacks to more than the limit"):
         read(path, "wind")
 

@@ -7,8 +7,10 @@ from typing import Annotated, Any
 import typer
 
 
-def _reading(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="If the file leaves it open")
+def _reading(metavar: str | None, text: str, *names: str) -> Any:
+    return typer.Option(
+        *names, metavar=metavar, help=text, rich_help_panel="If the file leaves it open"
+    )
 
 
 def _series(metavar: str | None, text: str, *names: str) -> Any:
@@ -20,13 +22,16 @@ class FileOptions:
     """How to read a file, where it cannot be worked out from the file."""
 
     sheet: Annotated[str | None, _reading("NAME", "The workbook's sheet.")] = None
-    encoding: Annotated[str | None, _reading("NAME", "Such as cp1250.")] = None
+    encoding: Annotated[str | None, _reading("NAME", "Such as cp1250 or shift_jis.")] = None
     separator: Annotated[str | None, _reading("MARK", "One mark, tab or space.")] = None
     header_line: Annotated[int | None, _reading("N", "The header's line, or 0 for none.")] = None
-    where: Annotated[list[str] | None, _reading("COLUMN=VALUE", "Keep only these rows.")] = None
+    where: Annotated[
+        list[str] | None,
+        _reading("COLUMN=VALUE", "Keep only these rows. Repeat it for any of several values."),
+    ] = None
     decimal: Annotated[str | None, _reading("MARK", "point or comma.")] = None
     missing: Annotated[list[str] | None, _reading("MARK", "A mark for a missing value.")] = None
-    unit: Annotated[str | None, _reading("UNIT", "W, kW, MW, GW, or Wh to GWh per slot.")] = None
+    unit: Annotated[str | None, _reading("UNIT", "Such as kW, MWh, '10 MW' or kWh/day.")] = None
     time: Annotated[list[str] | None, _reading("NAME", "A time column, or none.")] = None
     date_order: Annotated[str | None, _reading("ORDER", "dmy, mdy or ymd.")] = None
     timezone: Annotated[str | None, _reading("ZONE", "Whose daylight saving applies, or UTC.")] = (
@@ -38,14 +43,20 @@ class FileOptions:
         None
     )
     fill: Annotated[str | None, _reading("HOW", "Fill gaps: previous, linear or zero.")] = None
+    differences: Annotated[
+        bool | None,
+        _reading(
+            None, "Take the rise of a meter's running total.", "--differences/--no-differences"
+        ),
+    ] = None
 
     def given(self) -> dict[str, Any]:
         """Return the options that the user set."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        values = ((field, getattr(self, field.name)) for field in fields(self))
         return {
-            name: value
-            for name, value in values.items()
-            if value is not None and value is not False and value != []
+            field.name: value
+            for field, value in values
+            if value is not field.default and value != []
         }
 
 
@@ -53,7 +64,12 @@ class FileOptions:
 class DataOptions(FileOptions):
     """A file as the task's source. Repeating an option that names a column adds the columns up."""
 
-    data: Annotated[Path | None, _series("FILE", "A CSV, text or .xlsx file.")] = None
+    data: Annotated[
+        list[Path] | None,
+        _series(
+            "FILE", "A CSV, text or Excel file, an archive, a folder or a pattern. Repeatable."
+        ),
+    ] = None
     column: Annotated[list[str] | None, _series("NAME", "Net generation. Repeat to add up.")] = None
     renewable: Annotated[
         list[str] | None, _series("NAME", "Renewable power. Repeat to add up.")

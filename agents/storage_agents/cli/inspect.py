@@ -11,7 +11,12 @@ from storage_agents.cli.data_options import FileOptions
 
 @option_groups
 def inspect(
-    file: Annotated[Path, typer.Argument(help="A CSV, text or .xlsx file.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...", help="CSV, text or Excel files, archives, folders or patterns."
+        ),
+    ],
     options: FileOptions,
     column: Annotated[str | None, typer.Option(metavar="NAME", help="The column to read.")] = None,
     resample_minutes: Annotated[
@@ -26,7 +31,7 @@ def inspect(
     from storage_env.data.net import readings_per_slot
     from storage_env.data.timescales import block_means
 
-    reading = read(file, column, **options.given())
+    reading = read(files, column, **options.given())
     size = 1 if resample_minutes is None else readings_per_slot(reading, resample_minutes)
     try:
         diagnosis, obstacle = diagnose(block_means(reading.megawatts, size)), None
@@ -37,7 +42,7 @@ def inspect(
     if plot and diagnosis:
         from storage_baselines.diagnostics.plot import draw
 
-        draw(diagnosis, plot, f"{file.name}: {reading.column}")
+        draw(diagnosis, plot, f"{files[0].name}: {reading.column}")
 
     starts = reading.starts
     first, last = (None, None) if starts is None else starts[[0, -1]].astype("M8[s]").astype(str)

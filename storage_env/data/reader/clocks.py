@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from storage_env.data.reader.cells import Cells, Integers, Mask
+from storage_env.data.reader.numbers import convert, is_number
 from storage_env.data.reader.options import ReadOptions
 from storage_env.data.reader.roles import words_of
 from storage_env.data.reader.stamps import (
@@ -17,6 +17,7 @@ from storage_env.data.reader.stamps import (
     MINUTE,
     SECOND,
     Stamps,
+    is_date,
     is_stamp,
     midnights,
     month_number,
@@ -40,13 +41,14 @@ class Clock:
     dated: bool = True
     offsets: Integers | None = None  # From UTC, where the file gives them.
     counted: bool = False  # Hours or periods of a day are numbered, so a long day has more.
+    days: Integers | None = None  # The midnight of each row's date.
     measured: bool = True  # False if `times` only counts rows, in a unit that the file omits.
     ending: bool = False  # Each time is the end of its slot.
     date_order: str | None = None
     interval: int | None = None  # The length of a slot, where times are written as intervals.
 
 
-def named_clock(names: list[str], times: Integers, *, utc: bool = False) -> Clock:
+def _named_clock(names: list[str], times: Integers, *, utc: bool = False) -> Clock:
     """Return a clock with what its columns' names say: UTC, or the end of each slot."""
     words = words_of(" ".join(names))
     utc = utc or bool(re.search(r"\b(utc|gmt)\b|(utc|gmt)$", words))
@@ -55,11 +57,15 @@ def named_clock(names: list[str], times: Integers, *, utc: bool = False) -> Cloc
 
 
 def clocks(
-    roles: Mapping[int, str], columns: Mapping[int, Cells], names: list[str], options: ReadOptions
+    roles: Mapping[int, str],
+    columns: Mapping[int, Cells],
+    names: list[str],
+    titles: list[str],
+    options: ReadOptions,
 ) -> list[list[Callable[[], Clock]]]:
     """Return each way to tell the time, as one function for each order of day and month.
 
-    A function raises ValueError if its reading is impossible.
+    A function raises ValueError if its reading is impossible. `titles` may date a single day.
     """
     stamps: dict[int, Stamps] = {}
     parts: dict[str, int] = {}
@@ -73,18 +79,26 @@ def clocks(
         else:
             parts.setdefault(role, column)
     dated = [i for i, column in stamps.items() if column.has["year"].any()]
-    full = [i for i in dated if np.ptp(stamps[i].times_of_day())]
+    full = [i for i in dated if np.ptp(stamps[i].times_of_day)]
     if faults and not full:
         raise faults[0]
-    builder = _Builder(columns, names, stamps, parts, options)
+    builder = _Builder(columns, names, stamps, parts, titles, options)
     if full:
         return [builder.from_stamps(i, None) for i in full]
-    of_day = next((i for i in stamps if i not in dated), None)
+    dials = [i for i in stamps if i not in dated]
+    of_day = dials[0] if dials else None
     if dated:
-        return [builder.from_stamps(i, of_day) for i in dated]
-    if of_day is not None and "day" not in parts:
-        return [builder.from_dial(i) for i in stamps]
-    return [[partial(builder.from_parts, of_day)]]
+        pairs = dials if len(dials) == len(dated) else [of_day] * len(dated)
+        return list(map(builder.from_stamps, dated, pairs))
+    if "day" in parts:
+        return [[partial(builder.from_parts, of_day)]]
+    return [builder.from_dial(i) for i in dials] or [builder.from_dial(None)]
+
+
+def label(time: int, dated: bool) -> str:
+    """Write a time for a message."""
+    text = str(np.datetime64(int(time), "ms").astype("datetime64[s]")).replace("T", " ")
+    return (text if dated else text[11:]).removesuffix(":00")
 
 
 def _unwound(dial: Clock) -> Clock:
@@ -95,7 +109,7 @@ def _unwound(dial: Clock) -> Clock:
 
 def _is_compact_date(cells: Cells) -> bool:
     """Tell 2024013112 from a Unix time, which starts with 20 only from the year 2033."""
-    return bool(cells.where(is_stamp).all()) and cells.text[0].strip().startswith(("19", "20"))
+    return bool(cells.where(is_stamp).all()) and cells.cell(0).strip().startswith(("19", "20"))
 
 
 def _dates_carried_down(cells: Cells, has_other_time_columns: bool) -> Cells:
@@ -113,6 +127,7 @@ class _Builder:
     names: list[str]
     stamps: Mapping[int, Stamps]
     parts: Mapping[str, int]
+    titles: list[str]
     options: ReadOptions
 
     def from_stamps(self, column: int, of_day: int | None) -> list[Callable[[], Clock]]:
@@ -126,19 +141,24 @@ class _Builder:
         if np.ptp(clock.times) == 0:
             clock = self._time_of_day(of_day, days, [column]) or clock
         date_order = order if stamps.has["first"].any() else None
-        return replace(clock, times=days + clock.times, date_order=date_order)
+        return replace(clock, times=days + clock.times, days=days, date_order=date_order)
 
-    def from_dial(self, column: int) -> list[Callable[[], Clock]]:
-        """Tell the time by the time of day alone, from any date in the column's name."""
-        found = re.search(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}", self.names[column])
-        if not (found and is_stamp(found[0])):
-            return [lambda: _unwound(self._written(column))]
-        date = parse_stamps(Cells.of([found[0]], self.columns[column].lines[:1] - 1))
+    def from_dial(self, column: int | None) -> list[Callable[[], Clock]]:
+        """Tell the time without a column of dates, from any date in a name or a title."""
+        if column is None and not self._has_hours_of_day():
+            return [self._running_count]
+        dial = _unwound(self._time_of_day(column, None, []) or self._running_count())
+        found = re.findall(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}", dial.names[0]) or self.titles
+        if len(found := list(filter(is_date, found))) != 1 or not dial.measured:
+            return [lambda: dial]
+        date = parse_stamps(Cells.of(found, 1))
 
         def build(order: str) -> Clock:
-            clock = _unwound(self._written(column))
+            days = date.dates(order)
+            names = list(dict.fromkeys([*dial.names, *found]))
+            order_given = order if date.has["first"].any() else None
             return replace(
-                clock, times=date.dates(order) + clock.times, dated=True, date_order=order
+                dial, names=names, times=days + dial.times, dated=True, date_order=order_given
             )
 
         return [partial(build, order) for order in self._orders(date)]
@@ -148,36 +168,31 @@ class _Builder:
         return [self.options.date_order] if self.options.date_order and len(orders) > 1 else orders
 
     def from_parts(self, of_day: int | None) -> Clock:
-        """Tell the time by columns of plain numbers, and any column with the time of day."""
-        if "day" in self.parts:
-            days, used = self._days()
-            clock = self._time_of_day(of_day, days, used) or self._clock(used, np.zeros_like(days))
-            return replace(
-                clock, times=days + clock.times, dated="year" in self.parts and len(used) > 1
-            )
-        if self._has_hours_of_day() and (dial := self._time_of_day(None, None, [])):
-            return _unwound(dial)
-        return self._running_count()
+        """Tell the time by a numbered day, and any column with the time of day."""
+        days, used = self._days()
+        clock = self._time_of_day(of_day, days, used) or self._clock(used, np.zeros_like(days))
+        dated = "year" in self.parts and len(used) > 1
+        return replace(clock, times=days + clock.times, days=days, dated=dated)
 
     def _has_hours_of_day(self) -> bool:
         """Tell hours on a dial from hours elapsed, such as 0.25 or 8760."""
-        texts = set(self.columns[self.parts["hour"]].text) if "hour" in self.parts else set()
+        texts = self.columns[self.parts["hour"]].distinct()[1] if "hour" in self.parts else []
         return bool(texts) and all(map(_COUNT.fullmatch, texts)) and self._count("hour").max() <= 25
 
     def _clock(self, used: list[int], times_of_day: Integers) -> Clock:
-        clock = named_clock([self.names[i] for i in used], times_of_day)
+        clock = _named_clock([self.names[i] for i in used], times_of_day)
         return replace(clock, ending=clock.ending or times_of_day.max() == DAY)
 
     def _written(self, column: int, dates: list[int] | None = None) -> Clock:
         stamps = self.stamps[column]
-        clock = self._clock([*(dates or []), column], stamps.times_of_day())
+        clock = self._clock([*(dates or []), column], stamps.times_of_day)
         offsets = stamps.offsets()
         offsets = clock.offsets if offsets is None else offsets
         return replace(clock, offsets=offsets, interval=stamps.interval_length())
 
     def _count(self, role: str) -> Integers:
         """Read a column of whole numbers, which may be written as HE01, 02* or 00 - 01."""
-        codes, texts = pd.factorize(self.columns[self.parts[role]].text)
+        codes, texts = self.columns[self.parts[role]].distinct()
         names = (month_number(text) if role == "month" else None for text in texts)
         matches = map(_COUNT.fullmatch, texts)
         counts = [
@@ -273,7 +288,8 @@ class _Builder:
             name = self.names[min(self.parts.values())]
             raise ValueError(f"Column {name!r} gives no even spacing; {_OTHER_TIME}.")
         name, cells = self.names[self.parts[role]], self.columns[self.parts[role]]
-        count = np.asarray(pd.to_numeric([text.replace(",", ".") for text in cells.text], "coerce"))
+        self._require(role, cells.where(is_number))
+        count = convert(cells, "comma" if "," in "".join(cells.shapes) else "point")
         self._require(role, np.abs(count) < 1e14)
 
         def in_seconds(size: int) -> Integers:
@@ -282,7 +298,7 @@ class _Builder:
         if role in _SIZES:
             return Clock([name], in_seconds(_SIZES[role]), dated=False)
         if role == "stamp" and count.min() > 1e8:
-            return named_clock([name], in_seconds(SECOND if count.min() < 1e11 else 1), utc=True)
+            return _named_clock([name], in_seconds(SECOND if count.min() < 1e11 else 1), utc=True)
         if role == "stamp" and 25_000 < count.min() < 60_000 and (count % 1).any():
-            return named_clock([name], _EXCEL_EPOCH + in_seconds(DAY))
+            return _named_clock([name], _EXCEL_EPOCH + in_seconds(DAY))
         return Clock([name], np.rint(count * SECOND).astype(np.int64), dated=False, measured=False)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from storage_env.data.reader.cells import Integers
+from storage_env.data.reader.cells import Integers, Mask
 from storage_env.data.reader.stamps import DAY, HOUR, MINUTE
 
 # One zone for each widespread rule. A jump counts as a change of clocks only where a rule has one.
@@ -16,40 +16,51 @@ COMMON_ZONES = (
 )
 
 
-def changes(zone: str, first: int, last: int) -> Iterator[tuple[int, int]]:
+def _offsets(zone: str, instants: Integers) -> Integers:
+    utc = pd.DatetimeIndex(instants.astype("datetime64[ms]"), tz="UTC")
+    local = utc.tz_convert(zone).tz_localize(None).to_numpy().astype("datetime64[ms]")
+    return np.asarray(local.astype(np.int64) - instants)
+
+
+def _changes(zone: str, days: Integers) -> Iterator[tuple[int, int]]:
     """Yield what the clock reads as it is changed, and by how much it moves."""
-
-    def offsets(instants: Integers) -> Integers:
-        utc = pd.DatetimeIndex(instants.astype("datetime64[ms]"), tz="UTC")
-        local = utc.tz_convert(zone).tz_localize(None).to_numpy().astype("datetime64[ms]")
-        return np.asarray(local.astype(np.int64) - instants)
-
-    days = np.arange(first // DAY - 2, last // DAY + 3) * DAY
-    for day in days[np.flatnonzero(np.diff(offsets(days)))]:
+    for day in days[np.flatnonzero(np.diff(_offsets(zone, days)))]:
         instants = day + np.arange(0, DAY + 1, 15 * MINUTE)
-        ahead = offsets(instants)
+        ahead = _offsets(zone, instants)
         step = np.flatnonzero(np.diff(ahead))[0]
         yield int(instants[step + 1] + ahead[step]), int(ahead[step + 1] - ahead[step])
 
 
-def clock_shifts(times: Integers, zone: str, at_midnight: bool) -> Integers:
-    """Return how far the clock has been moved at each row, in a file that runs forwards.
+def clock_shifts(times: Integers, present: Mask, zone: str, days: Integers | None) -> Integers:
+    """Return how far ahead of UTC the clock is at each row, in a file that runs forwards.
 
-    `at_midnight` is for numbered hours, where a short or long day shows only at its end.
+    `days` is for numbered hours, where a short or long day shows only at its end.
     """
+    calendar = np.arange(times.min() // DAY - 2, times.max() // DAY + 3) * DAY
+    order = np.argsort(times if days is None else days, kind="stable")
+    ordered = (times if days is None else days)[order]
     moves = np.zeros(times.size + 1, dtype=np.int64)
-    reached = np.maximum.accumulate(times)
-    backwards = np.flatnonzero(np.diff(times) <= 0) + 1
-    for reading, move in changes(zone, times.min(), times.max()):
-        if at_midnight:
-            reading = (reading - HOUR * (move < 0)) // DAY * DAY + DAY - move
-        if move > 0:
-            # Hour-ending files still stamp a row with the reading itself.
-            row = np.searchsorted(reached, reading, side="right")
-        else:
-            repeats = backwards[
-                (times[backwards] >= reading + move) & (times[backwards] <= reading)
-            ]
-            row = repeats[0] if repeats.size else np.searchsorted(reached, reading)
-        moves[row] += move
-    return np.cumsum(moves[:-1]) - moves[0]
+    moves[0] = _offsets(zone, calendar[:1])[0]
+    shifts = np.zeros(times.size, dtype=np.int64)
+    for reading, move in _changes(zone, calendar):
+        # Hour-ending files still stamp a row with the reading itself.
+        last = reading if days is None else (reading - HOUR * (move < 0)) // DAY * DAY
+        stop = np.searchsorted(ordered, last, side="right")
+        moves[stop] += move
+        if move < 0 and days is None:
+            rows = np.sort(order[np.searchsorted(ordered, reading + move) : stop])
+            rows = rows[present[rows]] if present[rows].any() else rows
+            shifts[rows] += move * _second_time_round(times[rows], reading)
+    shifts[order] += np.cumsum(moves[:-1])
+    return shifts
+
+
+def _second_time_round(times: Integers, reading: int) -> Mask:
+    """Tell which rows of the repeated hour come after the change."""
+    steps = np.diff(times, prepend=times[:1] - 1)
+    if (steps < 0).any():
+        return np.logical_or.accumulate(steps < 0)
+    # Sorted by stamp, each time stands twice, and the earlier row is taken to come first.
+    return (steps == 0) | (
+        times > times[steps == 0].max(initial=0) if 0 in steps else times >= reading
+    )

@@ -1,89 +1,48 @@
-"""Missing readings: trimmed at the ends, and refused or filled inside."""
-
-from collections.abc import Sequence
+"""Missing readings inside a series: refused, or filled."""
 
 import numpy as np
 
 from storage_env.checks import Floats
-from storage_env.data.reader.cells import Integers, Mask
-from storage_env.data.reader.timeline import Timeline, label
+from storage_env.data.reader.cells import Integers, Mask, counted
+from storage_env.data.reader.clocks import label
+from storage_env.data.reader.series import Series
 
 # Keeps one mistyped year from turning into a series that is nearly all filling.
 _MOST_SLOTS_PER_READING = 10
 
 
-def close_gaps(
-    table: Floats,
-    names: Sequence[str],
-    timeline: Timeline,
-    lines: Integers,
-    fill: str | None,
-    notes: list[str],
-) -> tuple[Floats, Mask, Integers]:
-    """Return each column of the table as an unbroken series, what was filled, and the slots."""
-    ordered = table.take(timeline.rows, axis=1)
-    if not timeline.absent and not np.isnan(table).any():
-        return ordered, np.zeros(ordered.shape, dtype=bool), timeline.slots
-    complete = np.flatnonzero(~np.isnan(ordered).any(axis=0))
-    if not complete.size:
-        raise ValueError(f"No row has a reading in all of {', '.join(map(repr, names))}.")
-    span = slice(complete[0], complete[-1] + 1)
-    rows, slots = timeline.rows[span], timeline.slots[span]
-    _report_trimming(rows, table, notes)
-
-    series, filled = [], []
-    for name, values in zip(names, ordered[:, span], strict=True):
-        known = ~np.isnan(values)
-        places, values = slots[known] - slots[0], values[known]
-        lengths = np.diff(places) - 1
-        if lengths.any():
-            _check_gaps(name, lengths, rows[known], timeline, lines, fill)
-            where = f"{_count(np.count_nonzero(lengths), 'gap')} of {name!r}"
-            notes.append(f"Filled {_count(lengths.sum(), 'slot')} in {where} ({fill}).")
-        gaps = np.ones(places[-1] + 1, dtype=bool)
-        gaps[places] = False
-        whole = values[np.cumsum(~gaps) - 1]
-        if fill == "linear":
-            whole[gaps] = np.interp(np.flatnonzero(gaps), places, values)
-        elif fill == "zero":
-            whole[gaps] = 0
-        series.append(whole)
-        filled.append(gaps)
-    return np.array(series), np.array(filled), np.arange(slots[0], slots[-1] + 1)
-
-
-def _count(number: int | np.integer, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
-
-
-def _report_trimming(rows: Integers, table: Floats, notes: list[str]) -> None:
-    incomplete = np.asarray(np.isnan(table).any(axis=0))
-    for end, outside in (("top", incomplete[: rows.min()]), ("bottom", incomplete[rows.max() :])):
-        if outside.any():
-            notes.append(
-                f"Trimmed {_count(outside.sum(), 'row')} with missing values at the {end}."
-            )
-
-
-def _check_gaps(
-    name: str,
-    lengths: Integers,
-    rows: Integers,
-    timeline: Timeline,
-    lines: Integers,
-    fill: str | None,
-) -> None:
-    mostly_gaps = lengths.sum() > (_MOST_SLOTS_PER_READING - 1) * rows.size
-    if fill and not mostly_gaps:
-        return
+def close_gaps(series: Series, fill: str | None, notes: list[str]) -> tuple[Floats, Mask, Integers]:
+    """Return a value for every slot, which were filled, and when each slot begins."""
+    places = (series.instants - series.instants[0]) // series.stride
+    lengths = np.diff(places) - 1
+    if not lengths.any():
+        return series.values, np.zeros(places.size, dtype=bool), series.starts
+    mostly_gaps = lengths.sum() > (_MOST_SLOTS_PER_READING - 1) * places.size
     gap = lengths.argmax() if mostly_gaps else lengths.astype(bool).argmax()
-    clock, before = timeline.clock, rows[gap]
-    place = f"between lines {lines[before]} and {lines[rows[gap + 1]]}"
-    if clock and clock.measured and timeline.step:
-        place = f"from {label(clock, clock.times[before] + timeline.step)}, {place}"
-    gaps = np.count_nonzero(lengths)
-    others = f", one of {gaps} gaps with {lengths.sum()} slots in all" if gaps > 1 else ""
-    advice = "that is too much to fill" if mostly_gaps else "give --fill previous, linear or zero"
-    raise ValueError(
-        f"Column {name!r} has a gap of {_count(lengths[gap], 'slot')} {place}{others}; {advice}."
+    place = f"between lines {series.place(gap)} and {series.place(gap + 1)}"
+    if series.timed:
+        place = f"from {label(series.starts[gap] + series.stride, series.dated)}, {place}"
+    count = np.count_nonzero(lengths)
+    if mostly_gaps or not fill:
+        others = f", one of {count} gaps with {lengths.sum()} slots in all" if count > 1 else ""
+        advice = (
+            "that is too much to fill" if mostly_gaps else "give --fill previous, linear or zero"
+        )
+        raise ValueError(
+            f"Column {series.name!r} has a gap of {counted(lengths[gap], 'slot')} {place}{others}; "
+            f"{advice}."
+        )
+    notes.append(
+        f"Filled {counted(lengths.sum(), 'slot')} in {counted(count, 'gap')} of {series.name!r} "
+        f"({fill}), the first {place}."
     )
+    gaps = np.ones(places[-1] + 1, dtype=bool)
+    gaps[places] = False
+    before = np.cumsum(~gaps) - 1
+    values = series.values[before]
+    if fill == "linear":
+        values[gaps] = np.interp(np.flatnonzero(gaps), places, series.values)
+    elif fill == "zero":
+        values[gaps] = 0
+    since = np.arange(gaps.size) - places[before]
+    return values, gaps, series.starts[before] + since * series.stride

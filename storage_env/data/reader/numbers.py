@@ -1,13 +1,13 @@
 """Numbers as people write them, and the marks for a missing one."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable
 from functools import lru_cache
 
 import numpy as np
 
 from storage_env.checks import Floats
-from storage_env.data.reader.cells import JOINER, Cells, Mask, shape_of
+from storage_env.data.reader.cells import Cells, Mask, shape_of, whole_numbers
 from storage_env.data.reader.options import ReadOptions, as_names
 
 MISSING_MARKS = frozenset(
@@ -18,6 +18,7 @@ MISSING_MARKS = frozenset(
 _SENTINELS = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999)
 _SPACES = " '’\xa0\u202f\u2009"
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
+_EXACT_DIGITS = 15
 _GROUP_MARKS = {"point": ",", "comma": "."}
 
 
@@ -48,21 +49,13 @@ def is_missing(text: str) -> bool:
     return text.strip().lower() in MISSING_MARKS
 
 
-def has_plain_decimals(sample: Sequence[str], separator: str | None) -> bool:
-    """Tell whether a point in a column that starts with these cells must be a decimal mark."""
-    return (
-        bool(sample)
-        and all(map(is_number, sample))
-        and (separator == "," or _proven(map(shape_of, sample)) == {"point"})
-    )
-
-
-def missing_cells(cells: Cells, options: ReadOptions) -> Mask:
+def _missing_cells(cells: Cells, options: ReadOptions) -> Mask:
     """Return which cells hold a usual mark for a missing value, or one of the user's."""
     missing = cells.where(is_missing)
-    for mark in as_names(options.missing):
-        rows = np.flatnonzero(cells.where(lambda shape: shape.strip() == shape_of(mark)))  # noqa: B023
-        missing[rows] |= np.array([text.strip() == mark for text in cells.text[rows]], dtype=bool)
+    if marks := as_names(options.missing):
+        rows = cells.where(lambda shape: shape.strip() in map(shape_of, marks))
+        codes, texts = cells[rows].distinct()
+        missing[rows] |= np.array([text.strip() in marks for text in texts], dtype=bool)[codes]
     return missing
 
 
@@ -78,7 +71,7 @@ def parse_numbers(
 
     `neighbours` are cells of other columns, which may show what the decimal mark is.
     """
-    present = ~missing_cells(cells, options)
+    present = ~_missing_cells(cells, options)
     written = cells[present]
     if (stray := ~written.where(_readings)).any():
         more = f" (and {stray.sum() - 1} more)" if stray.sum() > 1 else ""
@@ -95,24 +88,28 @@ def parse_numbers(
             f"decimal {decimal}; correct it, or check --decimal."
         )
     values = np.full(len(cells), np.nan)
-    values[present] = _convert(written, decimal)
+    values[present] = convert(written, decimal)
     if (endless := np.isinf(values)).any():
         raise ValueError(f"Column {name!r} has {cells.cite(endless.argmax())}, which is too large.")
     return _without_sentinels(values, cells, name, options, notes)
 
 
-def _convert(cells: Cells, decimal: str) -> Floats:
-    text = cells.text
-    if not all(
-        re.fullmatch(r"-?0+(\.0+)?" if decimal == "point" else "-?0+", s) for s in cells.shapes
-    ):
-        plain = str.maketrans(
-            f"{_DECIMAL_MARKS[decimal]}−–(", ".---", f"{_GROUP_MARKS[decimal]}{_SPACES})"
-        )
-        text = np.array(JOINER.join(text.tolist()).translate(plain).split(JOINER), dtype=object)
-        trailing_minus = cells.where(lambda shape: shape.rstrip().endswith("-"))
-        text[trailing_minus] = ["-" + cell.strip()[:-1] for cell in text[trailing_minus]]
-    return text.astype(np.float64)
+def convert(cells: Cells, decimal: str) -> Floats:
+    """Return the values of cells that are all numbers with this decimal mark."""
+    values, mark = np.empty(len(cells)), _DECIMAL_MARKS[decimal]
+    for shape, rows, block in cells.by_shape():
+        written = shape.encode()
+        digits = [digit.start() for digit in re.finditer(b"0", written)]
+        if len(digits) <= _EXACT_DIGITS and "e" not in shape.lower():
+            # Both are exact as floats, so their quotient is rounded as float() would round it.
+            sizes = whole_numbers(block, digits) / 10 ** shape.partition(mark)[2].count("0")
+        else:
+            kept = re.finditer(rf"[0eE{mark}]|(?<=[eE])-".encode(), written)
+            plain = block[:, [byte.start() for byte in kept]].tobytes().replace(b",", b".")
+            with np.errstate(over="ignore"):
+                sizes = np.frombuffer(plain, f"S{len(plain) // rows.size}").astype(np.float64)
+        values[rows] = -sizes if re.search(r"(?<![eE])[-−–(]", shape) else sizes
+    return values
 
 
 def _proven(shapes: Iterable[str]) -> set[str]:
@@ -142,8 +139,8 @@ def _find_decimal(
     else:
         decimal = _settle(cells[marked], cells[~marked].shapes, name, neighbours, separator)
     if decimal == "comma" or any("," in shape for shape in cells.shapes):
-        example = cells.text[marked.argmax()].strip()
-        value = _convert(cells[marked][:1], decimal)[0]
+        example = cells.cell(marked.argmax()).strip()
+        value = convert(Cells.of([example], 0), decimal)[0]
         notes.append(f"{name!r} has a decimal {decimal}, so {example} is read as {value:.12g}.")
     return decimal
 
@@ -156,18 +153,19 @@ def _settle(
     separator: str | None,
 ) -> str:
     """Find the decimal mark of a column whose every mark has three digits after it."""
-    text = JOINER + JOINER.join(marked.text.tolist()) + JOINER
+    text = "".join(marked.shapes)
     as_decimal, as_thousands = ("point", "comma") if "." in text else ("comma", "point")
+
+    def has_zero(find: Callable[[bytes, bytes], int]) -> bool:
+        ends = (block[:, find(shape.encode(), b"0")] for shape, _, block in marked.by_shape())
+        return any(ord("0") in digits for digits in ends)
+
     if not ("." in text and "," in text):
         # No grouped number starts with 0.
-        if re.search(rf"{JOINER}\D*?0\d*[.,]", text):
-            return as_decimal
-        if as_decimal == "point" and separator == ",":
+        if (as_decimal == "point" and separator == ",") or has_zero(bytes.find):
             return as_decimal
         # No format for decimals writes both 990 and 1.060: it would be 990.000, or 1.06.
-        if any(shape.count("0") == 3 for shape in bare_shapes) and re.search(
-            rf"0\s*{JOINER}", text
-        ):
+        if any(shape.count("0") == 3 for shape in bare_shapes) and has_zero(bytes.rfind):
             return as_thousands
     if len(elsewhere := _proven(map(shape_of, neighbours))) == 1:
         return elsewhere.pop()
@@ -177,7 +175,7 @@ def _settle(
     )
 
 
-def isolated_codes(values: Floats) -> dict[float, float]:
+def _isolated_codes(values: Floats) -> dict[float, float]:
     """Return the codes such as −9999 that lie far from the other readings.
 
     With each goes how far the others reach towards it, as a share of the code.
@@ -197,7 +195,7 @@ def _without_sentinels(
     if marks := as_names(options.missing):
         codes = [float(mark) for mark in marks if re.fullmatch(r"-?\d+(\.\d+)?", mark)]
         return np.where(np.isin(values, codes), np.nan, values)
-    for code, reach in isolated_codes(values).items():
+    for code, reach in _isolated_codes(values).items():
         rows = values == code
         if code > 0 or reach > 0.02:
             raise ValueError(

@@ -6,15 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from storage_env import checks
+from storage_env.data.reader.units import stated_size
 
 Names = str | Sequence[str]
 
 DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-UNITS = ("W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh")
 _CHOICES = {
     "decimal": ("point", "comma"),
     "date_order": DATE_ORDERS,
-    "unit": UNITS,
     "fill": ("previous", "linear", "zero"),
     "repeated": ("first", "last"),
     "blank_rows": ("skip", "missing"),
@@ -32,7 +31,7 @@ def as_names(names: Names | None) -> tuple[str, ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """How to read a file. Each is worked out from the file when left as None; see docs/data.md."""
+    """How to read a file. Each is worked out when left as None; see docs/data-files.md."""
 
     sheet: str | None = None
     encoding: str | None = None
@@ -49,11 +48,21 @@ class ReadOptions:
     repeated: str | None = None
     blank_rows: str | None = None
     fill: str | None = None
+    differences: bool | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
             if getattr(self, name) is not None:
                 checks.choice(name, getattr(self, name), choices)
+        if self.unit is not None and not stated_size(str(self.unit)):
+            raise ValueError(
+                f"Unknown unit {self.unit!r}; give one such as kW, MWh, '10 MW' or 'kWh/day'."
+            )
+        if self.differences not in (None, True, False):
+            raise ValueError(f"differences must be True or False, not {self.differences!r}.")
+        for text in as_names(self.where):
+            if "=" not in text:
+                raise ValueError(f"where must have the form COLUMN=VALUE, not {text!r}.")
         if self.header_line is not None:
             checks.integer("header_line", self.header_line, 0)
         if self.slot_minutes is not None:
@@ -73,6 +82,11 @@ class ReadOptions:
             raise ValueError(
                 f"Unknown encoding {self.encoding!r}; give a name such as utf-8 or cp1250."
             ) from None
+
+    @property
+    def conditions(self) -> list[tuple[str, str]]:
+        """The column and the value of each `where`."""
+        return [text.partition("=")[::2] for text in as_names(self.where)]
 
 
 def _is_mark(text: object) -> bool:

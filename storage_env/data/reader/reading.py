@@ -1,9 +1,7 @@
 """The reader's entry points, and what they return."""
 
-import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,22 +9,17 @@ from numpy.typing import NDArray
 
 from storage_env import checks
 from storage_env.checks import Floats
-from storage_env.data.reader import workbook
-from storage_env.data.reader.cells import Cells, Integers, shorten
-from storage_env.data.reader.clean import read_clean
-from storage_env.data.reader.clocks import clocks
-from storage_env.data.reader.decoding import read_bytes, to_utf8
+from storage_env.data.reader.cells import UNREADABLE
+from storage_env.data.reader.decoding import UNKNOWN_ENCODING
 from storage_env.data.reader.gaps import close_gaps
-from storage_env.data.reader.grids import SEPARATORS, Grid, text_grids
-from storage_env.data.reader.layout import Layout, find_layout, listed
-from storage_env.data.reader.numbers import is_number, parse_numbers
+from storage_env.data.reader.inputs import Paths, find_files, open_files
+from storage_env.data.reader.joint import find_pieces, joint_timelines
+from storage_env.data.reader.meters import without_totals
 from storage_env.data.reader.options import ReadOptions
-from storage_env.data.reader.roles import time_columns
+from storage_env.data.reader.pieces import Piece
+from storage_env.data.reader.series import Series, join, line_up
 from storage_env.data.reader.stamps import DAY, HOUR
-from storage_env.data.reader.table import data_rows, describe_lines
-from storage_env.data.reader.timeline import Timeline, find_timeline, untimed
-from storage_env.data.reader.units import Unit, find_unit
-from storage_env.files import PathLike
+from storage_env.data.reader.units import Unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,156 +56,81 @@ class Reading:
         return self.values * self.unit.to_megawatts(self.slot_hours)
 
 
-def read(path: PathLike, column: str | None = None, **options: Any) -> Reading:
-    """Read one column of a CSV, text or .xlsx file; see `ReadOptions` for the options.
+def read(path: Paths, column: str | None = None, **options: Any) -> Reading:
+    """Read one column of a CSV, text or Excel file; see `ReadOptions` for the options.
 
-    The name may be left out if the file has only one column of numbers.
+    `path` may also be an archive, a folder, a pattern or a list, whose files are joined by time.
+    The name may be left out if there is only one column of numbers.
     """
     return read_columns(path, [] if column is None else [column], **options)[0]
 
 
 def read_columns(
-    path: PathLike, names: Sequence[str], *, plain: Sequence[str] = (), **options: Any
+    path: Paths,
+    names: Sequence[str],
+    *,
+    plain: Sequence[str] = (),
+    searched: bool = False,
+    **options: Any,
 ) -> list[Reading]:
     """Read several columns, over the span in which all of them have readings.
 
-    The `plain` columns come last. They are no power, so no unit is looked for.
+    The `plain` columns come last. They are no power, so no unit is looked for. With `searched`,
+    the paths are what a folder held, and a file that has none of the columns is skipped.
     """
     for option in options:
         checks.choice("option", option, [field.name for field in fields(ReadOptions)])
     settings = ReadOptions(**options)
     notes: list[str] = []
-    content = read_bytes(Path(path).expanduser())
-    grids: Iterable[Grid]
-    if content.startswith(workbook.SIGNATURE):
-        grids = workbook.sheet_grids(content, settings.sheet)
-    else:
-        grids = text_grids(to_utf8(content, settings.encoding, notes), settings.separator)
-    layout = find_layout(grids, [*names, *plain], settings)
-    _describe(layout, notes)
+    paths, in_folder = find_files(path)
+    files = open_files(paths, searched or in_folder, notes)
     try:
-        return _read_table(layout, names, plain, settings, notes)
+        pieces = find_pieces(files, list(names), list(plain), settings, notes)
+        columns = _columns(pieces, len(names) or 1, settings, notes)
+        closed = [close_gaps(series, settings.fill, notes) for series in columns]
     except ValueError as error:
-        if layout.transposed:
-            raise ValueError(_across(str(error))) from error
+        if UNREADABLE in str(error):
+            raise ValueError(UNKNOWN_ENCODING) from None
         raise
-
-
-def _read_table(
-    layout: Layout,
-    names: Sequence[str],
-    plain: Sequence[str],
-    options: ReadOptions,
-    notes: list[str],
-) -> list[Reading]:
-    others = [layout.find(name) for name in plain]
-    powers = [layout.find(name) for name in names] or [_only_number_column(layout, others, options)]
-    wanted = powers + others
-    roles = time_columns(layout, wanted, options)
-    headings = [layout.names[i] for i in wanted]
-    if clean := read_clean(layout, wanted, roles, options):
-        table, clock = clean
-        lines, ways = layout.first_line + np.arange(clock.times.size), [[lambda: clock]]
-    else:
-        columns = data_rows(layout, wanted, list(roles), options, notes)
-        lines = columns[wanted[0]].lines
-        table = np.array([_numbers(layout, i, columns[i], roles, options, notes) for i in wanted])
-        ways = clocks(roles, columns, layout.names, options) if roles else []
-    present = np.asarray(~np.isnan(table).all(axis=0))
-    if not present.any():
-        raise ValueError(f"Column {headings[0]!r} holds no readings.")
-    timeline = find_timeline(ways, present, lines, options) if ways else untimed(present, options)
-    notes += timeline.notes
-    if timeline.step is None:
+    first, starts = columns[0], closed[0][2]
+    if first.step is None:
         notes.append("The file does not give the length of a slot; --slot-minutes does.")
-    series, filled, slots = close_gaps(table, headings, timeline, lines, options.fill, notes)
-    starts = _slot_starts(timeline, slots)
-    units = [_unit(layout, column, options, notes) for column in powers]
-    units += [Unit(None)] * len(others)
-    dated = starts is not None and timeline.clock is not None and timeline.clock.dated
+    timed = first.timed and first.step is not None
     return [
         Reading(
-            column=heading,
+            column=series.name,
             values=values,
-            filled=gaps,
-            unit=unit,
-            slot_hours=timeline.step / HOUR if timeline.step else None,
-            starts=starts.view("datetime64[ms]") if starts is not None and dated else None,
-            first_hour=None if starts is None else float(starts[0] % DAY / HOUR),
-            notes=tuple(map(_across, notes) if layout.transposed else notes),
+            filled=filled,
+            unit=series.unit,
+            slot_hours=first.step / HOUR if first.step else None,
+            starts=starts.view("datetime64[ms]") if timed and first.dated else None,
+            first_hour=float(starts[0] % DAY / HOUR) if timed else None,
+            notes=tuple(
+                dict.fromkeys(note.replace(UNREADABLE, "unreadable text") for note in notes)
+            ),
         )
-        for heading, values, gaps, unit in zip(headings, series, filled, units, strict=True)
+        for series, (values, filled, _) in zip(columns, closed, strict=True)
     ]
 
 
-def _numbers(
-    layout: Layout,
-    column: int,
-    cells: Cells,
-    times: Collection[int],
-    options: ReadOptions,
-    notes: list[str],
-) -> Floats:
-    names = layout.names
-    neighbours = (cell for i in range(len(names)) if i not in times for cell in layout.sample_of(i))
-    separator = layout.grid.separator if len(names) > 1 else None
-    return parse_numbers(cells, names[column], neighbours, separator, options, notes)
-
-
-def _across(message: str) -> str:
-    """Reword a message for a transposed table, whose rows are the file's columns."""
-    return re.sub(
-        r"\b([Ll])ine(s? \d)", lambda m: f"{'C' if m[1] == 'L' else 'c'}olumn{m[2]}", message
-    )
-
-
-def _describe(layout: Layout, notes: list[str]) -> None:
-    grid = layout.grid
-    if grid.sheet is not None:
-        notes.append(f"Read the sheet {grid.sheet!r}.")
-    elif grid.separator and len(layout.names) > 1:
-        notes.append(f"Cells are separated by {SEPARATORS.get(grid.separator, grid.separator)}.")
-    if layout.transposed:
-        notes.append("The table is transposed: each series is a row.")
-    if not layout.header.line:
-        notes.append("There is no header, so the columns are named #1, #2 and so on.")
-    below = [row for row in grid.head if 0 < layout.header.line < row.line < layout.first_line]
-    for place, rows in (("above the table", layout.titles), ("under the header", below)):
-        if rows:
-            lines, text = describe_lines([row.line for row in rows]), " ".join(rows[0].cells)
-            notes.append(f"Skipped {lines} ({place}): {shorten(text)}.")
-
-
-def _only_number_column(layout: Layout, taken: list[int], options: ReadOptions) -> int:
-    times = time_columns(layout, [], options)
-    others = [i for i in range(len(layout.names)) if i not in {*times, *taken}]
-    numeric = [i for i in others if any(map(is_number, layout.sample_of(i)))]
-    if len(numeric) != 1:
-        raise ValueError(f"Name a column with --column; the columns are {listed(layout.names)}.")
-    return numeric[0]
-
-
-def _unit(layout: Layout, column: int, options: ReadOptions, notes: list[str]) -> Unit:
-    if options.unit:
-        return Unit(options.unit)
-    below = [row.cells[column] for row in layout.subheaders if column < len(row.cells)]
-    names = layout.names
-    below += [
-        cell
-        for i, name in enumerate(names)
-        if name.lower() in ("unit", "units", "einheit", "value-units")
-        for cell in layout.sample_of(i)
-    ]
-    return find_unit(names[column], below, [" ".join(row.cells) for row in layout.titles], notes)
-
-
-def _slot_starts(timeline: Timeline, slots: Integers) -> Integers | None:
-    """Return when each slot begins, counting on from the last row before it."""
-    clock, step = timeline.clock, timeline.step
-    if clock is None or step is None or not clock.measured:
-        return None
-    if slots.size == timeline.slots.size and not timeline.absent:
-        return clock.times[timeline.rows] - clock.ending * step
-    before = np.searchsorted(timeline.slots, slots, side="right") - 1
-    steps = slots - timeline.slots[before] - clock.ending
-    return clock.times[timeline.rows[before]] + steps * step
+def _columns(
+    pieces: Sequence[Piece], powers: int, options: ReadOptions, notes: list[str]
+) -> list[Series]:
+    """Return each column whole, from all the pieces that hold it."""
+    parts: dict[int, list[Series]] = {}
+    sayers: dict[str, list[str]] = {}
+    for piece, timeline in zip(pieces, joint_timelines(pieces, notes), strict=True):
+        for position, series in piece.series(timeline, powers).items():
+            parts.setdefault(position, []).append(series)
+        for note in piece.notes:
+            sayers.setdefault(piece.worded(note), []).append(piece.file)
+    files = list(dict.fromkeys(piece.file for piece in pieces))
+    if files[0]:
+        notes.append(f"Read {', '.join(files)}.")
+    for note, names in sayers.items():
+        names = list(dict.fromkeys(names))
+        more = f" and {len(names) - 1} more" if names[1:] else ""
+        notes.append(note if names == files else f"{names[0]}{more}: {note}")
+    columns = [join(parts[position], options.repeated, notes) for position in sorted(parts)]
+    columns[:powers] = without_totals(columns[:powers], options.differences, notes)
+    return line_up(columns, notes)

@@ -2,10 +2,9 @@
 
 import re
 
-from storage_env.data.reader.layout import Layout, fold
-from storage_env.data.reader.numbers import is_number
+from storage_env.data.reader.decoding import fold
+from storage_env.data.reader.layout import Layout, is_written_time
 from storage_env.data.reader.options import ReadOptions, as_names
-from storage_env.data.reader.stamps import is_stamp
 
 _QUALIFIER = r"(?:(?:delivery|settlement|trading|trade|opr|operating|dispatch|local|utc) ?)?"
 _SUFFIX = (
@@ -15,10 +14,10 @@ _SUFFIX = (
 _ROLES = {
     role: re.compile(f"{_QUALIFIER}(?:{names}){_SUFFIX}")
     for role, names in {
-        "year": "year|yr|yyyy|jahr|année|año",
-        "month": "month|mo|mon|monat|mois|mes",
-        "day": "day|dy|dd|tag|jour|día",
-        "hour": "hours?|hr|hh|he|stunde|heure|hora",
+        "year": "year|yr|yyyy|jahr|année|año|jaar|год|年",
+        "month": "month|mo|mon|monat|mois|mes|maand|месяц|月",
+        "day": "day|dy|dd|tag|jour|día|dag|день|日",
+        "hour": "hours?|hr|hh|he|stunde|heure|hora|uur|час|時|时",
         "minute": "minutes?|min",
         "second": "seconds?|sec",
         "period": "period|interval|slot|step|time ?step|periode|isp",
@@ -52,11 +51,16 @@ def words_of(name: str) -> str:
     return fold(re.sub(r"[_/&.-]", " ", name))
 
 
+def named_role(name: str) -> str | None:
+    """Return the part of the time that a column of this name would hold."""
+    return next((role for role, names in _ROLES.items() if names.fullmatch(words_of(name))), None)
+
+
 def _role(name: str, sample: list[str]) -> str | None:
     if not sample:
         return None
-    if 2 * sum(is_stamp(cell) and not is_number(cell) for cell in sample) >= len(sample):
+    if 2 * sum(map(is_written_time, sample)) >= len(sample):
         return "written"
-    role = next((role for role, names in _ROLES.items() if names.fullmatch(words_of(name))), None)
+    role = named_role(name)
     # A column "Day" may hold the names of weekdays, and "Period" may say peak or off-peak.
     return role if role == "month" or any(map(str.isdigit, "".join(sample[:3]))) else None

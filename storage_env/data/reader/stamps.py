@@ -8,11 +8,11 @@ intervals and mixed forms.
 import re
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from storage_env.data.reader.cells import Cells, Integers, Mask, shape_of
+from storage_env.data.reader.cells import Bytes, Cells, Integers, Mask, shape_of, whole_numbers
 
 # Times are whole milliseconds since 1970.
 SECOND, MINUTE, HOUR, DAY = 1000, 60_000, 3_600_000, 86_400_000
@@ -25,19 +25,23 @@ _MONTHS = (
 _MONTH = rf"(?P<name>(?:{'|'.join(_MONTHS)})[a-zéû]{{0,7}})\.?"
 _YEAR = r"(?P<year>0000|00(?![0:]))"
 _ORDINAL = r"(?:st|nd|rd|th)?"
+_BETWEEN = r"(?: *[-/.年月년월] *| +)"
 _DATES = (
-    r"(?P<year>0000)[-/.年] ?(?P<month>00?)[-/.月] ?(?P<day>00?)[.日]?",
-    rf"(?P<first>00?)[-/.] ?(?P<second>00?)[-/.] ?{_YEAR}",
+    rf"(?P<year>0000){_BETWEEN}(?P<month>00?){_BETWEEN}(?P<day>00?)[.日일]?",
+    # With spaces alone, a short year needs a time after it: 10 11 12 may be three numbers.
+    rf"(?!0+ +0+ +00(?!00|\s+00?:))(?P<first>00?){_BETWEEN}(?P<second>00?){_BETWEEN}{_YEAR}",
     rf"(?P<day>00?){_ORDINAL}[-/. ]*{_MONTH}[-/, ]*{_YEAR}",
     rf"{_MONTH}[-/ ]*(?P<day>00?){_ORDINAL}[-/, ]+{_YEAR}",
-    rf"(?P<year>0000)[-/ ]{_MONTH}[-/ ](?P<day>00?)",
+    rf"(?P<year>0000)[-/ ]*{_MONTH}[-/ ]*(?P<day>00?)",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)",
 )
 _WEEKDAY = r"(?:[a-z]{2,10}\.?,? +)??"
 _HALF = r"(?:\s*(?P<half>[ap])\.?m\.?)?"
 _SECONDS = r"(?P<seconds>00)(?:[.,](?P<fraction>0{1,3})0*)?"
 _CLOCK = rf"(?P<hour>00?)(?:[:h](?P<minute>00)(?::{_SECONDS})?|(?=\s*[ap]\.?m)){_HALF}"
-_CLOCK_AFTER_DATE = rf"(?P<hour>00?)(?:[:.h]?(?P<minute>00)(?:[:.]?{_SECONDS})?)?{_HALF}"
+_CLOCK_AFTER_DATE = (
+    rf"(?P<hour>00?)(?:[:.h時时]?(?P<minute>00)(?:[:.]?{_SECONDS})?)?[時时分]?{_HALF}"
+)
 _ZONE = (
     r"\s*(?P<utc>z|\(?(?:utc|gmt)\)?)?"
     r"(?:(?P<sign>[-+])(?P<offset_hour>00?)(?::?(?P<offset_minute>00))?)?"
@@ -49,7 +53,7 @@ _PATTERNS = [
     re.compile(rf"\s*'?{stamp}{_INTERVAL_END}\s*", re.IGNORECASE)
     for stamp in [
         *(
-            rf"{_WEEKDAY}{date}(?:(?:[\s,t_:]+|(?<=0{{8}})){_CLOCK_AFTER_DATE}{_ZONE})?"
+            rf"{_WEEKDAY}{date}(?:(?:[\s,t_:]+|(?<=0{{8}})|(?<=日)){_CLOCK_AFTER_DATE}{_ZONE})?"
             for date in _DATES
         ),
         _CLOCK + _ZONE,
@@ -67,6 +71,12 @@ def _match(shape: str) -> re.Match[str] | None:
 def is_stamp(text: str) -> bool:
     """Tell whether the text has the form of a date, a time of day, or both."""
     return _match(shape_of(text)) is not None
+
+
+def is_date(text: str) -> bool:
+    """Tell whether the text has the form of a date, with or without a time of day."""
+    match = _match(shape_of(text))
+    return match is not None and "year" in match.groupdict()
 
 
 def month_number(name: str) -> int | None:
@@ -124,23 +134,27 @@ class Stamps:
         year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
         return midnights(year, month, day)
 
+    @cached_property
     def times_of_day(self) -> Integers:
-        """Return the time since midnight. 24:00 is a whole day."""
+        """The time since midnight. 24:00 is a whole day."""
         fields = self.fields
         hour, minute, seconds = fields["hour"], fields["minute"], fields["seconds"]
-        hour = np.where(self.has["half"] & (hour <= 12), hour % 12 + 12 * fields["half"], hour)
+        if self.has["half"].any():
+            hour = np.where(self.has["half"] & (hour <= 12), hour % 12 + 12 * fields["half"], hour)
         self._require((hour <= 25) & (minute < 60) & (seconds < 60), "a time of day")
         return hour * HOUR + minute * MINUTE + seconds * SECOND + fields["fraction"]
 
     def offsets(self) -> Integers | None:
         """Return how far each time is ahead of UTC, if every cell says so."""
+        if not (self.has["sign"] | self.has["utc"]).all():
+            return None
         fields = self.fields
         offsets = fields["sign"] * (fields["offset_hour"] * HOUR + fields["offset_minute"] * MINUTE)
         # In "10:00-11:00" the second half is the end of an interval, and changes on every row.
         changes = np.count_nonzero(np.diff(offsets))
         if (fields["sign"] < 0).all() and changes > (offsets.size - 1) / 2:
             return None
-        return offsets if (self.has["sign"] | self.has["utc"]).all() else None
+        return offsets
 
     def interval_length(self) -> int | None:
         """Return the length of the first cell's interval, if it is one within a day."""
@@ -148,8 +162,8 @@ class Stamps:
         match = _match(first.shapes[0])
         if not (match and match["end"] and is_stamp(match["end"])):
             return None
-        end = Cells.of([first.text[0][match.start("end") :]], first.lines)
-        length = parse_stamps(end).times_of_day() - parse_stamps(first).times_of_day()
+        end = Cells.of([first.cell(0)[match.start("end") :]], first.lines[0])
+        length = parse_stamps(end).times_of_day - parse_stamps(first).times_of_day
         return int(length[0] % DAY) or None
 
     def _require(self, valid: Mask, what: str) -> None:
@@ -161,21 +175,20 @@ def parse_stamps(cells: Cells) -> Stamps:
     """Read the fields of every cell."""
     fields: dict[str, Integers] = defaultdict(lambda: np.zeros(len(cells), dtype=np.int64))
     has: dict[str, Mask] = defaultdict(lambda: np.zeros(len(cells), dtype=bool))
-    for shape, rows in cells.by_shape():
+    for shape, rows, block in cells.by_shape():
         if (match := _match(shape)) is None:
             raise ValueError(f"{cells.cite(rows[0])} is not a date or a time.")
-        # Replacing what is not ASCII keeps one byte for each character.
-        text = "".join(cells.text[rows].tolist()).encode("ascii", errors="replace")
-        digits = np.frombuffer(text, dtype=np.uint8).reshape(rows.size, -1) - np.uint8(ord("0"))
+        place = slice(None) if rows.size == len(cells) else rows
         for group, written in match.groupdict().items():
             if written is not None and group != "end":
                 field = "month" if group == "name" else group
-                has[field][rows] = True
-                fields[field][rows] = _value(group, written, digits[:, slice(*match.span(group))])
+                start = len(shape[: match.start(group)].encode())
+                has[field][place] = True
+                fields[field][place] = _value(group, written, block[:, start:])
     return Stamps(cells, fields, has)
 
 
-def _value(group: str, written: str, digits: np.ndarray) -> Integers | int:
+def _value(group: str, written: str, block: Bytes) -> Integers | int:
     match group:
         case "name":
             return month_number(written) or 0
@@ -185,5 +198,5 @@ def _value(group: str, written: str, digits: np.ndarray) -> Integers | int:
             return -1 if written == "-" else 1
         case "utc":
             return 1
-    places = 3 if group == "fraction" else len(written)
-    return digits @ 10 ** np.arange(places - 1, places - 1 - len(written), -1)
+    numbers = whole_numbers(block, range(len(written)))
+    return numbers * 10 ** (3 - len(written)) if group == "fraction" else numbers

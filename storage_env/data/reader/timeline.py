@@ -7,11 +7,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from storage_env.data.reader.cells import Integers, Mask
-from storage_env.data.reader.clocks import Clock
+from storage_env.data.reader.cells import Integers, Mask, listed
+from storage_env.data.reader.clocks import Clock, label
 from storage_env.data.reader.daylight import COMMON_ZONES, clock_shifts
-from storage_env.data.reader.layout import listed
 from storage_env.data.reader.options import DATE_ORDERS, ReadOptions
+from storage_env.data.reader.spacing import on_grid, usual_step
 from storage_env.data.reader.stamps import DAY, HOUR, MINUTE
 
 Result = TypeVar("Result")
@@ -28,6 +28,10 @@ class Timeline:
     step: int | None  # The length of a slot, if it is known.
     clock: Clock | None = None
     notes: list[str] = field(default_factory=list)
+    origin: int = 0  # The time of slot 0, in UTC if the file or `zone` tells that.
+    zone: str | None = None  # Whose daylight saving was undone.
+    mended: bool = False  # Stamps were rounded, or rows off the grid were dropped.
+    date_orders: tuple[str, ...] = ()  # All that fit, if this table alone cannot tell.
 
     @property
     def absent(self) -> int:
@@ -38,12 +42,6 @@ class Timeline:
         """Tell whether both give the same order and spacing."""
         same_order = np.array_equal(self.rows, other.rows)
         return same_order and self.step == other.step and np.array_equal(self.slots, other.slots)
-
-
-def label(clock: Clock, time: int) -> str:
-    """Write a time for a message."""
-    text = str(np.datetime64(int(time), "ms").astype("datetime64[s]")).replace("T", " ")
-    return (text if clock.dated else text[11:]).removesuffix(":00")
 
 
 def untimed(present: Mask, options: ReadOptions) -> Timeline:
@@ -63,6 +61,7 @@ def find_timeline(
     timelines = _those_that_work(
         partial(_settle_date_order, orders, present, lines, options) for orders in ways
     )
+    timelines = [one for one in timelines if not one.mended] or timelines
     # Times in UTC need no guess about daylight saving.
     timelines = [
         one for one in timelines if one.clock and one.clock.offsets is not None
@@ -103,9 +102,8 @@ def _settle_date_order(
             f"The dates in {clocks[0].names[0]!r} can be read in more than one order, with "
             f"different spacing; give {choices}."
         )
-    if len(placed) > 1:
-        placed[0].notes.append("Another order of day and month would give the same series.")
-    return placed[0]
+    fitting = tuple(str(one.clock.date_order) for one in placed if one.clock)
+    return replace(placed[0], date_orders=fitting) if len(placed) > 1 else placed[0]
 
 
 def _is_compact(times: Integers) -> bool:
@@ -125,12 +123,6 @@ def _given_step(options: ReadOptions) -> int | None:
     return None if options.slot_minutes is None else round(options.slot_minutes * MINUTE)
 
 
-def _usual_step(times: Integers) -> int | None:
-    steps = np.abs(np.diff(times))
-    sizes, often = np.unique(steps[steps > 0], return_counts=True)
-    return int(sizes[often.argmax()]) if sizes.size else None
-
-
 def _with_late_midnights(clock: Clock) -> Clock:
     """Read 00:00 as 24:00 where it follows the late evening of its own date."""
     steps = np.diff(clock.times)
@@ -140,7 +132,7 @@ def _with_late_midnights(clock: Clock) -> Clock:
     since_previous = np.insert(steps, 0, 0) if forwards else np.append(-steps, 0)
     late = (
         (clock.times % DAY == 0)
-        & (since_previous == (_usual_step(clock.times) or 0) - DAY)
+        & (since_previous == (usual_step(clock.times) or 0) - DAY)
         & (since_previous < 0)
     )
     return replace(clock, times=clock.times + DAY * late, ending=True) if late.any() else clock
@@ -153,16 +145,22 @@ def _place(clock: Clock, present: Mask, lines: Integers, options: ReadOptions) -
     notes = [f"Time is read from {listed(clock.names)}{order}{ending}."]
     times = clock.times if clock.offsets is None else clock.times - clock.offsets
     rows, steps = np.arange(times.size), np.diff(times)
-    even = steps.size and steps.min() == steps.max() > 0
+    even = steps.size and steps.min() == steps.max() > 0 and not times[0] % MINUTE
     if even and present.all() and not options.timezone:
-        return Timeline(rows, rows, _slot_length(clock, int(steps[0]), options), clock, notes)
+        step = _slot_length(clock, int(steps[0]), options)
+        return Timeline(rows, rows, step, clock, notes, int(times[0]))
 
+    mended = on_grid(times, present, lines, notes) if clock.measured else None
+    if mended:
+        clock, rows = replace(clock, times=clock.times + mended[0] - times), rows[mended[1]]
+        times = mended[0][rows]
     if np.sign(steps).sum() < 0:
         rows, times = rows[::-1], times[::-1]
         notes.append("The newest row comes first, so the order was reversed.")
+    zone = None
     if clock.offsets is None and clock.dated and clock.measured:
-        times = _without_daylight_saving(clock, times, present[rows], options.timezone, notes)
-    step = _usual_step(np.sort(times))
+        times, zone = _without_daylight_saving(clock, rows, present[rows], options.timezone, notes)
+    step = usual_step(np.sort(times, kind="stable"))
     rows, times = rows[present[rows]], times[present[rows]]
     if (backwards := np.diff(times) < 0).any():
         if not clock.dated:
@@ -182,7 +180,8 @@ def _place(clock: Clock, present: Mask, lines: Integers, options: ReadOptions) -
             f"The times are not evenly spaced: line {lines[rows[rest.astype(bool).argmax()]]} is "
             f"off the usual step{length}; keep one spacing, or {_AS_THEY_COME}."
         )
-    return Timeline(rows, slots, _slot_length(clock, step, options), clock, notes)
+    step = _slot_length(clock, step, options)
+    return Timeline(rows, slots, step, clock, notes, int(times[0]), zone, bool(mended))
 
 
 def _slot_length(clock: Clock, step: int | None, options: ReadOptions) -> int | None:
@@ -205,30 +204,39 @@ def _slot_length(clock: Clock, step: int | None, options: ReadOptions) -> int | 
 
 
 def _without_daylight_saving(
-    clock: Clock, times: Integers, present: Mask, timezone: str | None, notes: list[str]
-) -> Integers:
-    step = _usual_step(times)
-    if step is None or step > HOUR:
-        return times
+    clock: Clock, rows: Integers, present: Mask, timezone: str | None, notes: list[str]
+) -> tuple[Integers, str | None]:
+    """Return the times of these rows in UTC and the zone, if its rule makes them more even."""
+    times = clock.times[rows]
+    step = usual_step(np.sort(times, kind="stable"))
+    if (step or 0) > HOUR:
+        return times, None
 
     def uneven(candidate: Integers) -> int:
-        return int(np.count_nonzero(np.diff(candidate[present]) != step))
+        return int(np.count_nonzero(np.diff(np.sort(candidate[present], kind="stable")) != step))
 
     best, fewest = times, uneven(times) if timezone is None else times.size + 1
     found = None
+    numbered_days = [clock.days[rows]] if clock.counted and clock.days is not None else []
     for zone in [timezone] if timezone else COMMON_ZONES:
-        for at_midnight in (False, True) if clock.counted else (False,):
+        for days in [None, *numbered_days]:
             if fewest:
-                steady = times - clock_shifts(times, zone, at_midnight)
+                steady = times - clock_shifts(times, present, zone, days)
                 if (count := uneven(steady)) < fewest:
                     best, fewest, found = steady, count, zone
-    if (moved := np.flatnonzero(np.diff(times - best))).size:
-        days = ", ".join(label(clock, time)[:10] for time in times[moved[:4]])
+    shifts = (times - best)[present]
+    if (moved := np.flatnonzero(np.diff(shifts[order := np.argsort(best[present])]))).size:
+        dates = [label(time, True)[:10] for time in times[present][order[moved[:4]]]]
         notes.append(
-            f"The clock changes for daylight saving on {days}{' and later' * (moved.size > 4)}, by "
-            f"the rule of {found}; if it does not, give --timezone UTC."
+            f"The clock changes for daylight saving on {', '.join(dates)}"
+            f"{' and later' * (moved.size > 4)}, by the rule of {found}; if it does not, give "
+            "--timezone UTC."
         )
-    return best
+        if (np.diff(shifts)[np.diff(times[present]) == 0] < 0).any():
+            notes.append(
+                "Of two rows with one time in the repeated hour, the first is the earlier."
+            )
+    return best, found
 
 
 def _without_repeats(

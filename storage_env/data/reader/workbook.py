@@ -1,71 +1,83 @@
-"""The sheets of an .xlsx workbook as grids of text."""
+"""The sheets of an .xlsx or .xls workbook as grids of text."""
 
 import datetime
 import io
 import warnings
-import zipfile
-import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
-import openpyxl
-
 from storage_env import checks
-from storage_env.data.reader.decoding import check_size
-from storage_env.data.reader.grids import Body, Row, body_of, head_of
+from storage_env.data.reader.grids import Grid
+from storage_env.data.reader.matrix import Row
 
-SIGNATURE = b"PK\x03\x04"
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, SyntaxError, TypeError, OSError)
+XLSX, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
-
-class SheetGrid:
-    """One sheet, streamed so that only the wanted columns are held."""
-
-    separator: str | None = None
-
-    def __init__(self, worksheet: Any) -> None:
-        # Many programs store a wrong size, at which openpyxl would cut the sheet off.
-        worksheet.reset_dimensions()
-        self._worksheet = worksheet
-        self.sheet: str | None = worksheet.title
-        self.head = head_of(self.rows())
-
-    def rows(self) -> Iterator[Row]:
-        with _damage_reported():
-            for line, values in enumerate(self._worksheet.iter_rows(values_only=True), 1):
-                cells = [_as_text(value) for value in values]
-                while cells and not cells[-1]:
-                    cells.pop()
-                yield Row(line, cells)
-
-    def body(self, first_line: int, columns: Sequence[int]) -> Body:
-        return body_of(self.rows(), first_line, columns)
+Sheet = Callable[[], Iterable[Iterable[Any]]]
 
 
-def sheet_grids(content: bytes, sheet: str | None) -> list[SheetGrid]:
+def sheet_grids(content: bytes, sheet: str | None) -> list[Grid]:
     """Return the named sheet, or all of them."""
-    with _damage_reported(), zipfile.ZipFile(io.BytesIO(content)) as archive:
-        members = archive.infolist()
-    # zipfile never unpacks more than a member's stated size, so these sizes can be trusted.
-    check_size(sum(member.file_size for member in members), "The workbook unpacks to")
-    if not any(member.filename.startswith("xl/") for member in members):
-        raise ValueError("The file is a zip archive but no .xlsx workbook; unpack or convert it.")
-    with _damage_reported(), warnings.catch_warnings():
+    with _damage_reported():
+        sheets = _xls_sheets(content) if content.startswith(XLS) else _xlsx_sheets(content)
+    titles = list(sheets) if sheet is None else [checks.choice("sheet", sheet, sheets)]
+    return [Grid(partial(_rows, sheets[title]), sheet=title) for title in titles]
+
+
+def _xlsx_sheets(content: bytes) -> dict[str, Sheet]:
+    import openpyxl
+
+    with warnings.catch_warnings():
         # openpyxl warns about styles and extensions, which do not bear on the values.
         warnings.simplefilter("ignore", UserWarning)
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    sheets = {worksheet.title: worksheet for worksheet in book.worksheets}
-    titles = list(sheets) if sheet is None else [checks.choice("sheet", sheet, sheets)]
-    return [SheetGrid(sheets[title]) for title in titles]
+    for sheet in book.worksheets:
+        # Many programs store a wrong size, at which openpyxl would cut the sheet off.
+        sheet.reset_dimensions()
+    return {sheet.title: partial(sheet.iter_rows, values_only=True) for sheet in book.worksheets}
+
+
+def _xls_sheets(content: bytes) -> dict[str, Sheet]:
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
+
+    def value(cell: Any) -> Any:
+        match cell.ctype:
+            case xlrd.XL_CELL_DATE if cell.value < 2:
+                return datetime.timedelta(days=cell.value)
+            case xlrd.XL_CELL_DATE:
+                return xlrd.xldate_as_datetime(cell.value, book.datemode)
+            case xlrd.XL_CELL_ERROR:
+                return xlrd.error_text_from_code[cell.value]
+            case xlrd.XL_CELL_BOOLEAN:
+                return bool(cell.value)
+        return cell.value
+
+    def values(sheet: Any) -> Iterator[Iterable[Any]]:
+        return (map(value, row) for row in sheet.get_rows())
+
+    return {sheet.name: partial(values, sheet) for sheet in book.sheets()}
+
+
+def _rows(sheet: Sheet) -> Iterator[Row]:
+    with _damage_reported():
+        for line, values in enumerate(sheet(), 1):
+            cells = [_as_text(value) for value in values]
+            while cells and not cells[-1]:
+                cells.pop()
+            yield Row(line, cells)
 
 
 @contextmanager
 def _damage_reported() -> Iterator[None]:
     try:
         yield
-    except (*_DAMAGE, ValueError) as error:
-        raise ValueError("The workbook is damaged or cut short; download it again.") from error
+    except Exception as error:  # On a damaged file, both libraries raise errors of any kind.
+        raise ValueError(
+            "The workbook is damaged or cut short, or has a password; download or save it again."
+        ) from error
 
 
 def _as_text(value: Any) -> str:
@@ -90,4 +102,4 @@ def _as_text(value: Any) -> str:
         case datetime.timedelta():
             minutes, seconds = divmod(round(value.total_seconds()), 60)
             return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    return str(value)
+    return str(value).replace("\0", "")
