@@ -163,15 +163,3 @@ def fill_observations(
     if encoding.ramped:
         for i in range(storage.size):
             out[i, -1] = codes.output_share(system, last[i])
-
-
-def observations(
-    system: System, encoding: Encoding, storage: Floats, nets: Floats, now: int, slot: int
-) -> NDArray[np.float32]:
-    """`observe`, without prices, observed columns or a ramp limit."""
-    size = storage.size
-    assert codes.observation_size(encoding) == codes.signal_column(encoding)
-    out = np.empty((size, codes.observation_size(encoding)), np.float32)
-    states = storage, np.zeros(size), np.full(size, slot, np.int64)
-    fill_observations(system, encoding, np.empty((1, 0)), nets, np.full(size, now), *states, out)
-    return out

@@ -1,5 +1,6 @@
 """`solve`: the best causal policy of a task, its cost, and the best fixed thresholds."""
 
+import copy
 import dataclasses
 import warnings
 from functools import cached_property
@@ -8,7 +9,6 @@ from typing import Any
 from storage_baselines.policies import Optimal
 from storage_baselines.solving import reference
 from storage_baselines.solving.refinement import TOLERANCE, checked_max_levels
-from storage_baselines.solving.search import ValueFunction
 from storage_baselines.solving.thresholds import best_thresholds, threshold_cost
 from storage_env import checks
 from storage_env.problem import Problem, problem_of
@@ -66,15 +66,20 @@ class Solution:
         self.no_storage_cost = reference.no_storage_cost(problem)
 
     @cached_property
-    def value_function(self) -> ValueFunction:
-        """`grid` holds storage levels in MW, and `values[slot]` the relative cost to go at each."""
-        found = reference.value_function(self._problem, *self._accuracy)
-        return ValueFunction(found.grid.copy(), found.values.copy())
+    def value_function(self) -> reference.Value:
+        """`grid` holds storage levels in MW, and `values[slot]` the relative cost to go at each.
+
+        Under a ramp limit `values[slot]` has a row for each of the generator's last `outputs`.
+        """
+        return copy.deepcopy(reference.value_function(self._problem, *self._accuracy))
 
     @cached_property
     def policy(self) -> Optimal:
         """The optimal policy as an agent."""
-        return Optimal(self._problem, value=None if self.kind == "proven" else self.value_function)
+        if self.kind == "proven":
+            return Optimal(self._problem)
+        value = reference.value_function(self._problem, *self._accuracy)
+        return Optimal(self._problem, value=value)
 
     @cached_property
     def _thresholds(self) -> Thresholds:
@@ -120,10 +125,14 @@ def solve(
 
     The grid is refined until the error is under `tolerance` times the cost. If that takes more
     than `max_levels` storage levels, it stops there and warns. A series has no law, so IID draws
-    from its train split stand in, unless it has prices.
+    from its train split stand in, unless it has prices. Under a ramp limit the default tolerance
+    stands for 1e-3.
     """
     tolerance = checks.number("tolerance", tolerance, 0, 1, above=True)
-    solution = Solution(problem_of(task, **overrides), tolerance, max_levels)
+    problem = problem_of(task, **overrides)
+    if tolerance == TOLERANCE:
+        tolerance = reference.default_tolerance(problem)
+    solution = Solution(problem, tolerance, max_levels)
     if not solution.converged:
         warnings.warn(
             f"The solver has not converged to a tolerance of {tolerance:g} on its finest grid: "

@@ -1,13 +1,14 @@
 """The paper's policies and the solver's, as agents with Stable-Baselines3's `predict`."""
 
 from abc import ABC, abstractmethod
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from storage_baselines.solving.reference import value_function
-from storage_baselines.solving.search import ValueFunction, greedy_levels
-from storage_baselines.solving.thresholds import proven_thresholds, ramped_moves
+from storage_baselines.planning.controller import HORIZON, ModelPredictive
+from storage_baselines.solving import ramping, reference, rounding
+from storage_baselines.solving.thresholds import proven_thresholds
 from storage_env import kernels
 from storage_env.checks import Floats
 from storage_env.conversions import (
@@ -21,7 +22,8 @@ from storage_env.conversions import (
 from storage_env.problem import problem_of
 from storage_env.rollout import Thresholds
 
-NAMES = ("min-generation", "min-loss-of-load", "two-threshold:SC,SD", "optimal", "random")
+NAMES = ("min-generation", "min-loss-of-load", "two-threshold:SC,SD", "optimal", "mpc", "random")
+_LARGEST_STEERED = 1e5  # typical sizes of Δ
 
 
 class Baseline(ABC):
@@ -37,6 +39,22 @@ class Baseline(ABC):
     def next_levels(self, storage: Floats, net: Floats, slot: int) -> Floats:
         """S' for flat arrays of S and Δ in MW, in float64."""
 
+    @property
+    def exact_in_float32(self) -> bool:
+        """Whether `predict` costs in the environment what `next_levels` does in float64."""
+        if not rounding.is_vast(self.problem):
+            return True
+        # A power keeps its digits however large the store, and so does a level near empty.
+        near_empty = self.thresholds and not rounding.is_vast(self.problem, self.thresholds[1])
+        return bool(near_empty and self.problem.law and self.problem.action == "power")
+
+    @property
+    def _errs_high(self) -> bool:
+        """Whether to ask for a hair more, since a float32 that lands short could lose load."""
+        problem = self.problem
+        minds_loss = problem.law or problem.system.loss_weight or self.thresholds != (0, 0)
+        return bool(minds_loss) and rounding.has_steps(problem)
+
     def predict(
         self,
         observation: Any,
@@ -45,25 +63,36 @@ class Baseline(ABC):
         deterministic: bool = True,
     ) -> tuple[Any, None]:
         """The action for one observation, or the actions for a batch."""
-        storage, net = observation_to_mw(self.problem, observation)
+        problem, system = self.problem, self.problem.system
+        storage, net = observation_to_mw(problem, observation)
         shape = np.shape(storage)
         storage, net = np.ravel(storage), np.ravel(net)
-        phases = phase_of(np.asarray(observation), self.phases).ravel()
-        levels = np.empty(storage.size)
-        for phase in set(phases.tolist()):
-            now = phases == phase
-            levels[now] = self.next_levels(storage[now], net[now], phase)
-        if self.thresholds and self.problem.ramped:
-            last = np.ravel(last_generation(self.problem, observation))
-            levels, output = ramped_moves(self.problem.system, storage, last, net, *self.thresholds)
-            if self.problem.encoding.generation:
-                return generation_to_action(self.problem, output.reshape(shape), observation), None
-        if self.problem.encoding.target:
+        blur = rounding.BLUR * self._errs_high
+        margin = blur * (storage / system.charge_efficiency + np.abs(net))
+        if self.thresholds and problem.ramped:
+            states = storage, np.ravel(last_generation(problem, observation)), net
+            levels, output = kernels.ramped_threshold_moves(system, *states, *self.thresholds)
+            margin += 2 * blur * system.generation_capacity
+            if problem.encoding.generation:
+                output = (output + margin).reshape(shape)
+                return generation_to_action(problem, output, observation), None
+        elif self.thresholds:
+            levels = self.next_levels(storage, net, 0)
+        else:  # its choice jumps at exact levels, so it looks from just above them
+            phases = phase_of(np.asarray(observation), self.phases).ravel()
+            hoped = np.minimum(storage + margin, system.storage_capacity), net + margin
+            levels = np.empty(storage.size)
+            for phase in set(phases.tolist()):
+                now = phases == phase
+                levels[now] = self.next_levels(hoped[0][now], hoped[1][now], phase)
+        if problem.encoding.target:
             if self.thresholds:
                 levels = np.clip(storage, *self.thresholds)
-            return target_to_action(self.problem, levels.reshape(shape)), None
-        power = kernels.powers_for(self.problem.system, levels - storage)
-        return power_to_action(self.problem, power.reshape(shape), observation), None
+            levels = levels + blur * (levels + system.storage_capacity / 2)
+            return target_to_action(problem, levels.reshape(shape)), None
+        power = kernels.powers_for(system, levels - storage)
+        power += margin + blur * np.abs(power)
+        return power_to_action(problem, power.reshape(shape), observation), None
 
 
 class TwoThreshold(Baseline):
@@ -99,7 +128,7 @@ class MinLossOfLoad(TwoThreshold):
 class Optimal(Baseline):
     """The theorem's policy where one applies, and else greedy in the solver's value function."""
 
-    def __init__(self, env: Any, *, value: ValueFunction | None = None) -> None:
+    def __init__(self, env: Any, *, value: reference.Value | None = None) -> None:
         super().__init__(env)
         self.thresholds = proven_thresholds(self.problem)
         if self.thresholds:
@@ -109,14 +138,39 @@ class Optimal(Baseline):
                 "No optimal policy is known on a replayed series with a weighted cost, a price or "
                 "a ramp_limit; use mpc, or two-threshold with the thresholds that solve gives."
             )
-        self._value = value or value_function(self.problem)
+        if self.problem.system.storage_capacity > _LARGEST_STEERED * rounding.typical_net(
+            self.problem
+        ):
+            raise ValueError(
+                f"A storage_capacity over {_LARGEST_STEERED:,.0f} times the size of Δ is too large "
+                "for the optimal policy to steer in float32; use a smaller one."
+            )
+        self.value = value or reference.value_function(self.problem)
         self.phases = self.problem.period
+        self._choices = [
+            reference.choice(self.problem, self.value, slot) for slot in range(self.phases)
+        ]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(type(self), value=getattr(self, "value", None)), (self.problem,)
 
     def next_levels(self, storage: Floats, net: Floats, slot: int) -> Floats:
-        system = self.problem.system
         if self.thresholds:
-            return kernels.threshold_levels(system, storage, net, *self.thresholds)
-        return greedy_levels(self.problem, self._value, storage, net, slot)
+            return kernels.threshold_levels(self.problem.system, storage, net, *self.thresholds)
+        if self.problem.ramped:
+            raise ValueError("Under a ramp_limit the best level depends on G_last; use predict.")
+        return self._choices[slot % self.phases].best(storage, storage, net)[0]
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Any, None]:
+        if self.thresholds or not isinstance(self.value, ramping.RampedValue):
+            return super().predict(observation)
+        return ramping.best_actions(self.problem, self.value, observation), None
 
 
 class Random:
@@ -134,15 +188,20 @@ class Random:
 
 
 def is_baseline(name: str) -> bool:
-    return name in NAMES or name.partition(":")[0] == "two-threshold"
+    return name in NAMES or name.partition(":")[0] in ("two-threshold", "mpc")
 
 
-def baseline(name: str, env: Any, seed: int = 0) -> Baseline | Random:
+def baseline(name: str, env: Any, seed: int = 0) -> Baseline | ModelPredictive | Random:
     """The agent that one of `NAMES` stands for."""
     if not is_baseline(name):
         raise ValueError(f"Unknown baseline {name!r}; choose from {', '.join(NAMES)}.")
     if name == "random":
         return Random(env, seed)
+    kind, _, horizon = name.partition(":")
+    if kind == "mpc":
+        if name != kind and not (horizon.isascii() and horizon.isdigit() and len(horizon) < 20):
+            raise ValueError(f"mpc takes a horizon in slots, as in mpc:48, not {name!r}.")
+        return ModelPredictive(env, int(horizon) if horizon else HORIZON)
     plain = {"min-generation": MinGeneration, "min-loss-of-load": MinLossOfLoad, "optimal": Optimal}
     if name in plain:
         return plain[name](env)

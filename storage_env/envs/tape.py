@@ -33,8 +33,9 @@ def block_size(problem: Problem) -> int:
 def start_option(problem: Problem, options: Mapping[str, Any] | None) -> int | None:
     """The checked `start` in the options of a reset."""
     for name in options or ():
-        checks.choice("reset option", name, ["start"])
-    if not options:
+        if name != "minari_autoseed":  # Minari's recorder passes on its own option
+            checks.choice("reset option", name, ["start"])
+    if not options or "start" not in options:
         return None
     if problem.law:
         raise ValueError("The reset option 'start' needs a replayed series, not a law.")

@@ -11,7 +11,7 @@ from storage_env.rollout import Thresholds, rollout
 
 def mixed_integer_optimum(system, nets, start):
     """The paper's program over G, C, D, S' and a flag for each slot in which load is lost."""
-    smax, gmax, ec, ed, cmax, dmax, generation_weight, loss_weight = system
+    smax, gmax, ec, ed, cmax, dmax, generation_weight, loss_weight, _ = system
     n = len(nets)
     one, zero = np.eye(n), np.zeros((n, n))
     first = start * one[0]

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from storage_baselines.solving.grid import refuse_ramp
+from storage_baselines.solving import staircase
 from storage_baselines.solving.refinement import Estimate, most_levels
+from storage_baselines.solving.rounding import has_steps
 from storage_baselines.solving.thresholds import threshold_cost
 from storage_env import kernels
 from storage_env.checks import Floats
@@ -22,6 +23,7 @@ SMALLEST_LOSS = 1e-12
 _GENERATION_TOLERANCE, _LOSS_TOLERANCE = 4e-3, 2e-2
 _MOST_LEVELS, _MOST_STATES = 400, 24 * 200**2  # a search asks hundreds of times
 _MOST_PRECISE_LEVELS = 600
+_LATTICE, _PRECISE_LATTICE = 2048, 8192
 
 
 class Means(NamedTuple):
@@ -83,11 +85,15 @@ class Meter:
 
     def generation(self, thresholds: Thresholds) -> float:
         """The generation in `means`, at less cost."""
+        if self.problem.law and has_steps(self.problem):
+            return self.means(thresholds).generation
         if self.problem.law:
             return self._solved(thresholds, 1.0, 0.0, _GENERATION_TOLERANCE).generation
         return float(self.replay(thresholds)[1].mean())
 
     def means(self, thresholds: Thresholds) -> Means:
+        if self.problem.law and has_steps(self.problem):
+            return self._at_most(thresholds)
         if self.problem.law:
             generating = self._solved(thresholds, 1.0, 0.0, _GENERATION_TOLERANCE)
             # This little weight on generation ends the refinement of a negligible loss.
@@ -111,6 +117,14 @@ class Meter:
         levels = path(self.problem, thresholds, nets, self.problem.initial_storage or 0.0)
         return levels[:-1], *kernels.outcomes(self.system, levels[:-1], nets, levels[1:])
 
+    def _at_most(self, thresholds: Thresholds) -> Means:
+        """Upper bounds, so that a size which meets its goals here meets them in the loop."""
+        size = _PRECISE_LATTICE if self.precise else _LATTICE
+        low, high = staircase.threshold_bounds(self.problem, thresholds, size)
+        allowed = [_GENERATION_TOLERANCE * high[1], _LOSS_TOLERANCE * high[2]]
+        converged = (high - low)[1:] <= np.maximum(allowed, [0, self.loss_of_interest / 100])
+        return Means(thresholds, float(high[1]), float(high[2]), bool(converged.all()))
+
     def _solved(
         self, thresholds: Thresholds, generation_weight: float, loss_weight: float, tolerance: float
     ) -> Estimate:
@@ -124,7 +138,11 @@ class Meter:
 def meter_of(task: Any, fitted_tail: bool = False, **overrides: Any) -> Meter:
     """The meter of a task. Sizing holds nothing out, so a series is whole unless `split` is set."""
     problem = problem_of(task, **overrides)
-    refuse_ramp(problem, "Sizing rests on the paper's theorems, and")
+    if problem.ramped:
+        raise ValueError(
+            "Sizing rests on the paper's theorems, and cannot take a ramp_limit; "
+            "set ramp_limit=inf."
+        )
     if problem.priced:  # the goals are in MW and in chances, which no price changes
         period = problem.law.period if problem.law else 0
         encoding = problem.encoding._replace(price_scale=0.0, period=period)

@@ -36,11 +36,6 @@ def law_of(problem: Problem) -> Law:
     return problem.law
 
 
-def refuse_ramp(problem: Problem, subject: str) -> None:
-    if problem.ramped:
-        raise ValueError(f"{subject} cannot take a ramp_limit; set ramp_limit=inf.")
-
-
 def storage_grid(problem: Problem, splits: int, anchors: Iterable[float] = ()) -> Floats:
     """Levels from 0 to Smax, through every anchor. Doubling `splits` halves every interval."""
     system, capacity = problem.system, problem.system.storage_capacity

@@ -5,14 +5,13 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from storage_baselines.solving import chain
+from storage_baselines.solving import chain, ramping, staircase
 from storage_baselines.solving.chain import Means
-from storage_baselines.solving.grid import cell_edges, cells, law_of, refuse_ramp, storage_grid
+from storage_baselines.solving.grid import cell_edges, cells, law_of, storage_grid
 from storage_baselines.solving.refinement import TOLERANCE, Estimate, most_levels, refine
+from storage_baselines.solving.rounding import has_steps
 from storage_env import kernels, physics
 from storage_env.checks import Floats
-from storage_env.compiled import compiled
-from storage_env.physics import System
 from storage_env.problem import Problem
 from storage_env.rollout import Thresholds, rollout
 
@@ -29,19 +28,6 @@ def proven_thresholds(problem: Problem) -> Thresholds | None:
     if system.generation_weight == 0:
         return Thresholds(system.storage_capacity, system.storage_capacity)
     return None
-
-
-@compiled
-def ramped_moves(
-    system: System, storage: Floats, last: Floats, net: Floats, charge: float, discharge: float
-) -> tuple[Floats, Floats]:
-    """S' and G under the two-threshold policy and a ramp limit."""
-    levels, generation = np.empty(net.size), np.empty(net.size)
-    for i in range(net.size):
-        levels[i], generation[i], _ = physics.ramped_two_threshold(
-            system, storage[i], last[i], net[i], charge, discharge
-        )
-    return levels, generation
 
 
 def threshold_chain(problem: Problem, thresholds: Thresholds, grid: Floats) -> list[chain.Phase]:
@@ -66,7 +52,11 @@ def threshold_cost(
 ) -> Estimate:
     """The long-run means of a two-threshold policy under a known law."""
     thresholds = thresholds.checked(problem.system)
-    refuse_ramp(problem, "The solver")
+    if problem.ramped:
+        policy = ramping.threshold_policy(problem, *thresholds)
+        return ramping.exact_cost(problem, policy, thresholds, max(tolerance, ramping.TOLERANCE))
+    if has_steps(problem):
+        return staircase.threshold_cost(problem, thresholds, tolerance)
     return refine(
         problem,
         lambda grid: _means(problem, thresholds, grid),
@@ -77,9 +67,18 @@ def threshold_cost(
     )
 
 
+def _quick_cost(problem: Problem, thresholds: Thresholds) -> float:
+    """For searches, with no error estimate."""
+    if problem.ramped:
+        policy = ramping.threshold_policy(problem, *thresholds)
+        return ramping.rough_cost(problem, policy, thresholds).cost
+    if has_steps(problem):
+        return float(staircase.threshold_bounds(problem, thresholds, 1024)[1][0])
+    return physics.cost(problem.system, *quick_means(problem, thresholds))
+
+
 def quick_means(problem: Problem, thresholds: Thresholds) -> tuple[float, float]:
-    """price·G and loss from two coarse grids: for searches, with no error estimate."""
-    refuse_ramp(problem, "The solver")
+    """price·G and loss from two coarse grids, for a smooth law without a ramp limit."""
     coarse, fine = (
         np.array(_means(problem, thresholds, storage_grid(problem, splits, thresholds)))
         for splits in (2, 4)
@@ -92,11 +91,9 @@ def best_thresholds(problem: Problem) -> Thresholds:
     """The pair with the least cost: in the long run under a law, or along the problem's series."""
     if proven := proven_thresholds(problem):
         return proven
-    system = problem.system
     if problem.law:
-        return minimise(
-            lambda pair: physics.cost(system, *quick_means(problem, pair)), problem, scan=6
-        )
+        scan = 21 if has_steps(problem) and not problem.ramped else 6
+        return minimise(lambda pair: _quick_cost(problem, pair), problem, scan)
     return minimise(lambda pair: rollout(problem, pair).cost, problem, scan=41)
 
 
@@ -119,7 +116,8 @@ def minimise(cost: Callable[[Thresholds], float], problem: Problem, scan: int) -
     steps = np.diag(np.where(start > 0.5, -0.5, 0.5) / (scan - 1))
     options = {
         "initial_simplex": [start, *(start + steps)],
-        "xatol": 3e-4 * min(1, 10 * problem.encoding.scale / capacity),
+        "xatol": (3e-3 if problem.ramped else 3e-4)
+        * min(1, 10 * problem.encoding.scale / capacity),
         "fatol": np.inf,
     }
     return pair(minimize(objective, start, method="Nelder-Mead", options=options).x)

@@ -3,13 +3,12 @@
 from storage_baselines.solving.ramping.costs import (
     TOLERANCE,
     exact_cost,
-    regret,
     rough_cost,
     search,
     threshold_policy,
     visits,
 )
-from storage_baselines.solving.ramping.greedy import RampedValue, best_actions
+from storage_baselines.solving.ramping.greedy import RampedValue, best_actions, best_moves
 from storage_baselines.solving.ramping.markov import Moves
 
 __all__ = [
@@ -17,8 +16,8 @@ __all__ = [
     "Moves",
     "RampedValue",
     "best_actions",
+    "best_moves",
     "exact_cost",
-    "regret",
     "rough_cost",
     "search",
     "threshold_policy",

@@ -27,11 +27,12 @@ def farthest(problem: Problem, respond: Respond, value: RampedValue, cost: float
     storage, last = _paths(problem, respond, generator)
     runs = np.repeat(np.arange(_RUNS), _STATES_A_RUN)
     slots = generator.integers(len(storage) // 2, len(storage), runs.size)
+    offsets = generator.random(_RUNS)[runs]  # shared within a run, which spares an agent work
     gains, phases = np.empty(runs.size), slots % problem.period
     for phase in np.unique(phases).tolist():
         now = phases == phase
         states = storage[slots[now], runs[now]], last[slots[now], runs[now]]
-        gains[now] = _gains(problem, respond, value, *states, phase, generator)
+        gains[now] = _gains(problem, respond, value, *states, phase, offsets[now])
     means = gains.reshape(_RUNS, -1).mean(axis=1)
     margin = _STANDARD_ERRORS * means.std(ddof=1) / np.sqrt(_RUNS) + _CELL_BIAS * abs(cost)
     return float(abs(means.mean() - cost) + margin)
@@ -41,12 +42,12 @@ def _paths(problem: Problem, respond: Respond, generator: np.random.Generator) -
     """S and G_last in each slot of each run, over an even number of whole periods."""
     slots = 2 * problem.period * -(-_SLOTS // problem.period)
     nets = law_of(problem).draw(generator.spawn(_RUNS), np.zeros(_RUNS, np.int64), slots).T.copy()
-    states = np.zeros((2, slots, _RUNS))
+    states = storage, last = np.zeros((2, slots, _RUNS))
     states[0, 0] = problem.initial_storage
     if problem.initial_storage is None:
         states[0, 0] = problem.system.storage_capacity * generator.random(_RUNS)
     for slot in range(slots - 1):
-        states[:, slot + 1] = respond(*states[:, slot], nets[slot], slot % problem.period)
+        states[:, slot + 1] = respond(storage[slot], last[slot], nets[slot], slot % problem.period)
     return states
 
 
@@ -57,10 +58,10 @@ def _gains(
     storage: Floats,
     last: Floats,
     slot: int,
-    generator: np.random.Generator,
+    offsets: Floats,
 ) -> Floats:
-    """E[cost + V(next state)] − V(state), over cells of Δ that differ from state to state."""
-    mass, net = net_cells(problem, slot, _CELLS, generator.random(storage.size))
+    """E[cost + V(next state)] − V(state), over cells of Δ that differ from run to run."""
+    mass, net = net_cells(problem, slot, _CELLS, offsets)
     state, cell = np.nonzero(mass)
     levels, generation = respond(storage[state], last[state], net[state, cell], slot)
     ahead = physics.cost(problem.system, problem.price_at(slot) * generation, np.zeros(1))

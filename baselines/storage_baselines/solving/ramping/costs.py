@@ -23,7 +23,7 @@ from storage_baselines.solving.ramping.greedy import RampedValue, best_actions, 
 from storage_baselines.solving.ramping.markov import Moves, Respond, Stage
 from storage_baselines.solving.ramping.mesh import CELLS, Mesh, mesh_of, tops
 from storage_baselines.solving.refinement import Estimate
-from storage_env import kernels, physics
+from storage_env import kernels
 from storage_env.checks import Floats
 from storage_env.problem import Problem
 
@@ -96,18 +96,6 @@ def visits(problem: Problem, respond: Respond) -> Iterator[Moves]:
     for slot, shares in enumerate(solver(mesh, splits, coarse.value).shares):
         moves = markov.moves_on(problem, mesh, CELLS * splits, respond, slot)
         yield moves._replace(share=moves.share * np.repeat(shares, moves.net.size // shares.size))
-
-
-def regret(problem: Problem, value: RampedValue, moves: Moves) -> Floats:
-    """Each move's cost now and to come less that of the best move, times its share."""
-
-    def total(levels: Floats, generation: Floats) -> Floats:
-        bill = problem.price_at(moves.slot) * generation
-        ahead = value.at(levels, generation, moves.slot + 1)
-        return physics.cost(problem.system, bill, np.zeros(1)) + ahead
-
-    best = best_moves(problem, value, moves.storage, moves.last, moves.net, moves.slot)
-    return moves.share * (total(moves.levels, moves.generation) - total(*best))
 
 
 def _coarsest(problem: Problem, solver: _Solver, anchors: Iterable[float]) -> tuple[float, _Solved]:
