@@ -4,6 +4,7 @@ The closed forms are in `storage_baselines.theory`.
 """
 
 from storage_baselines.optimum import Solution, solve
+from storage_baselines.planning.controller import ModelPredictive
 from storage_baselines.policies import MinGeneration, MinLossOfLoad, Optimal, TwoThreshold
 from storage_baselines.scoring.evaluation import Evaluation, evaluate
 from storage_baselines.scoring.regret import regret_map
@@ -12,6 +13,7 @@ __all__ = [
     "Evaluation",
     "MinGeneration",
     "MinLossOfLoad",
+    "ModelPredictive",
     "Optimal",
     "Solution",
     "TwoThreshold",
