@@ -1,5 +1,6 @@
 """An agent from its name or its file."""
 
+import importlib.util
 import json
 import pickle
 import sys
@@ -7,6 +8,7 @@ import types
 import warnings
 import zipfile
 from collections.abc import Callable
+from contextlib import suppress
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -19,7 +21,15 @@ from storage_env.files import PathLike
 from storage_env.problem import problem_of
 from storage_env.tasks import task_name
 
-_ALGORITHM_OF_POLICY = {"sac": "SAC", "dqn": "DQN", "td3": "TD3", "common": "PPO"}
+_ALGORITHMS = {  # by the module of a model's policy
+    "stable_baselines3.sac.policies": "SAC",
+    "stable_baselines3.dqn.policies": "DQN",
+    "stable_baselines3.td3.policies": "TD3",
+    "stable_baselines3.common.policies": "PPO",
+    "sb3_contrib.common.recurrent.policies": "RecurrentPPO",
+    "sb3_contrib.tqc.policies": "TQC",
+    "sb3_contrib.qrdqn.policies": "QRDQN",
+}
 
 
 def load_agent(agent: PathLike, task: Any = None) -> Any:
@@ -101,17 +111,20 @@ def _load_model(path: Path) -> Any:
         raise ValueError(f"There is no model {path}.")
     try:
         with zipfile.ZipFile(path) as archive:
-            home = json.loads(archive.read("data"))["policy_class"]["__module__"]
-        algorithm = _ALGORITHM_OF_POLICY[home.removeprefix("stable_baselines3.").split(".")[0]]
+            saved = json.loads(archive.read("data"))
+        home = saved["policy_class"]["__module__"]
+        if home.startswith(f"{__package__}."):  # a policy of ours, which `train` has labelled
+            home = {name: home for home, name in _ALGORITHMS.items()}[saved["algorithm"]]
+        library, algorithm = home.partition(".")[0], _ALGORITHMS[home]
     except (OSError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
         raise ValueError(
             f"{path} is not a model of Stable-Baselines3's own algorithms; "
             "load any other in a file.py:function."
         ) from error
     require("stable_baselines3", "train", "Loading a .zip")
-    import stable_baselines3
-
-    model = getattr(stable_baselines3, algorithm).load(
+    if importlib.util.find_spec(library) is None:
+        raise ValueError(f"Loading {path} needs sb3-contrib; run: pip install sb3-contrib")
+    model = getattr(importlib.import_module(library), algorithm).load(
         path, device="cpu", custom_objects={"buffer_size": 1}
     )
     # A model trained under VecNormalize is useless without it; RL Zoo keeps it a folder down.
@@ -119,5 +132,26 @@ def _load_model(path: Path) -> Any:
         for statistics in folder.glob("vec*normalize.pkl"):
             if not hasattr(model, "trained_for"):
                 warnings.warn(f"Normalising observations with {statistics}.", stacklevel=3)
-                return from_model(model, pickle.loads(statistics.read_bytes()))
+                normalizer = pickle.loads(statistics.read_bytes())
+                with suppress(ValueError):  # not every model is a plain network
+                    return from_model(model, normalizer)
+                return _Normalized(model, normalizer)
     return model
+
+
+class _Normalized:
+    """A model behind its `VecNormalize`."""
+
+    def __init__(self, model: Any, normalizer: Any) -> None:
+        self.model, self.normalizer = model, normalizer
+        self.observation_space, self.action_space = model.observation_space, model.action_space
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> Any:
+        seen = self.normalizer.normalize_obs(observation)
+        return self.model.predict(seen, state, episode_start, deterministic)

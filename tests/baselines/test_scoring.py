@@ -132,7 +132,8 @@ def test_the_start_decides_among_closed_classes(start, cost):
             return 0.0
         return 1.0 if observation[1] > 0 else -0.01 * (observation[0] > 0.605)
 
-    system = {"source": Empirical([-1, 60]), "round_trip_efficiency": 1, "initial_storage": start}
+    law = Empirical(np.r_[np.linspace(-1, -0.9999, 300), np.linspace(60, 61, 300)])
+    system = {"source": law, "round_trip_efficiency": 1, "initial_storage": start}
     assert evaluate(agent, "Generation-v0", **system).cost == pytest.approx(cost, abs=1e-3)
 
 
@@ -159,13 +160,13 @@ def test_an_agent_with_memory_sees_its_own_path():
 
 
 def test_beating_a_theorem_is_reported_as_a_bug(monkeypatch):
-    honest = paths.trace
+    honest = paths.play
 
-    def with_free_energy(controller, starts, nets):
-        played = honest(controller, starts, nets)
-        return played if controller.rule else played._replace(outputs=0 * played.outputs)
+    def with_free_energy(*arguments):
+        played = honest(*arguments)
+        return played._replace(outputs=0 * played.outputs)
 
-    monkeypatch.setattr(paths, "trace", with_free_energy)
+    monkeypatch.setattr(paths, "play", with_free_energy)
     with pytest.raises(RuntimeError, match="bug"):
         evaluate(proportional, "Generation-v0", source=SERIES)
 

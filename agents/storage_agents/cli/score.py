@@ -21,8 +21,8 @@ from storage_env.problem import Problem, problem_of
 from storage_env.tasks import task_name
 
 _AGENT_HELP = (
-    "min-generation, min-loss-of-load, two-threshold:SC,SD, optimal, random, pretrained, "
-    "a training folder, a policy .npz, a Stable-Baselines3 .zip, or file.py:function."
+    "min-generation, min-loss-of-load, two-threshold:SC,SD, optimal, mpc, mpc:HORIZON, random, "
+    "pretrained, a training folder, a policy .npz, a Stable-Baselines3 .zip, or file.py:function."
 )
 _PART_OF_THE_AGENT = ("action", "levels", "history")
 
@@ -51,7 +51,9 @@ def score(
     from storage_agents.loading import load_agent
     from storage_baselines import evaluate
     from storage_baselines.policies import is_baseline
+    from storage_baselines.scoring.evaluation import check_options
 
+    check_options(method, seed, slots)
     if plot:
         from storage_baselines.figures import check_picture_path
         from storage_baselines.scoring.plot import plot_score
@@ -63,7 +65,7 @@ def score(
         problem = _problem(loaded, options)
         result = evaluate(loaded, problem, method=method, seed=seed, slots=slots)
         if plot:
-            plot_score(loaded, problem, plot, method=result.method, seed=seed)
+            plot_score(loaded, problem, plot, method=method, seed=seed)
     if as_json:
         print_json(result.as_dict())
         return
@@ -83,12 +85,16 @@ def score(
         ("Loss of load", result.loss_of_load_probability),
     ]
     print_table(None, rows)
+    if result.simulated_because:
+        say(f"Simulated, since {result.simulated_because}.")
     if plot:
         say(f"Drew {plot}.")
 
 
 def _problem(agent: Any, options: TaskOptions) -> Problem:
     """The task asked for, under the overrides that a saved agent remembers."""
+    from storage_baselines.proportions import warn_if_out_of_scale
+
     if not hasattr(agent, "trained_for"):
         return options.problem()
     task, given = task_name(options.task or agent.task), options.overrides()
@@ -101,7 +107,9 @@ def _problem(agent: Any, options: TaskOptions) -> Problem:
         kept.pop("slot_hours", None)
     if kept:
         say(f"Using the agent's own {', '.join(kept)}.", stderr=True)
-    return problem_of(task, **kept).changed(**given)
+    problem = problem_of(task, **kept).changed(**given)
+    warn_if_out_of_scale(problem)
+    return problem
 
 
 @contextmanager

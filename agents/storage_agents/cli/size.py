@@ -79,7 +79,7 @@ def size(
     goals: dict[str, Any] = {"max_generation": max_generation, "max_loss": max_loss}
     has_goal = max_generation is not None or max_loss is not None
     names = _curve_names(curve, has_goal, max_loss is not None)
-    problem = task.problem()
+    problem = task.problem(sizing=True)
     meter = meter_of(problem, fitted_tail)
     makers = {
         "capacity": lambda: sizing.capacity_curve(problem, fitted_tail=fitted_tail),

@@ -1,125 +1,217 @@
-"""Any agent, behind one interface that the scorers can question."""
+"""Any agent under any wrappers, behind one interface that the scorers can question."""
 
-import inspect
 import warnings
 from collections.abc import Callable
+from enum import Enum
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from storage_baselines.policies import Baseline, Random
-from storage_baselines.scoring.fit import check_fit, check_spaces, interface
+from storage_baselines.scoring import models, nested
+from storage_baselines.scoring.caller import Caller
+from storage_baselines.scoring.fit import check_fit, check_spaces
+from storage_baselines.scoring.obstacles import BatchesDiffer, OverBudget
+from storage_baselines.scoring.progress import Progress
+from storage_baselines.scoring.snapshot import Snapshot, is_ours
 from storage_env import kernels
 from storage_env.checks import Floats
 from storage_env.encoding import invalid_action, observation_size
 from storage_env.problem import Problem
 from storage_env.rollout import Table, Thresholds
 
-__all__ = ["Controller", "interface"]
-
+Result = TypeVar("Result")
 _PROBES = 61
 _LARGEST_BATCH = 2**13
+_MOST_TIES = 16
+
+
+class Pace(Enum):
+    """Who takes many observations at once."""
+
+    BATCH = "the agent and its wrappers"
+    ROWS = "the agent alone"
+    SINGLE = "nobody"
 
 
 class Controller:
-    """An agent on a problem.
+    """An agent on a problem, under the wrappers of `task`.
 
     Attributes:
         rule: The agent itself if it is a baseline that can run in float64, with no observation.
         compiled: The policy for `storage_env.rollout`, if the agent has one.
+        in_turn: Whether it has been found to need the plain loop, one run after another.
+        recurrent: Whether it plays runs side by side, each with its own row of the agent's state.
+        can_forget: Whether all its memory is known to be cleared between runs.
+        slow_to_settle: Whether real paths have been seen to stay far from its long run.
+        call_budget: The slots to simulate by default, if the agent asks for fewer than usual.
+        asked: How many observations it has been given, which may not pass `allowance`.
+        heard: If a list, it gets each batch of observations with its actions.
     """
 
-    def __init__(self, agent: Any, problem: Problem) -> None:
+    def __init__(self, agent: Any, problem: Problem, task: Any = None) -> None:
+        if getattr(agent, "__name__", None) == "predict":
+            agent = getattr(agent, "__self__", agent)
         check_fit(agent, problem)
-        check_spaces(agent, problem.task, problem.observation_space(), problem.action_space())
-        self.problem, self._agent = problem, agent
-        self._state: Any = None
-        self._call = self._caller(agent)
+        self.problem, self.agent = problem, agent
+        self.stack = stack = models.stack_for(agent, problem if task is None else task, problem)
+        check_spaces(agent, problem.task, stack.env.observation_space, stack.env.action_space)
+        normalizer = models.normalizer_for(agent, stack)
+        self.caller = Caller(agent, stack.env.action_space, normalizer, stack.is_vector)
         self.rule: Baseline | None = None
-        table = getattr(agent, "function", agent)  # a policy file wraps its table
-        self.compiled: Thresholds | Table | None = table if type(table) is Table else None
-        if (
-            isinstance(agent, Baseline)
-            and getattr(agent.predict, "__func__", None) is Baseline.predict
-            and agent.problem.system == problem.system
-            and agent.problem.encoding.scale == problem.encoding.scale
-            and not problem.encoding.levels
-            and not (problem.ramped and agent.thresholds is None)
-        ):
-            self.rule, self.compiled = agent, agent.thresholds
+        self.compiled: Thresholds | Table | None = None
+        if not stack.names and is_ours(agent):
+            table = getattr(agent, "function", agent)  # a policy file wraps its table
+            self.compiled = table if type(table) is Table else None
+            if _runs_in_float64(agent, problem):
+                self.rule, self.compiled = agent, agent.thresholds
+        self.in_turn = self.recurrent = self.can_forget = self.slow_to_settle = False
+        self.call_budget: int | None = getattr(agent, "call_budget", None)
+        self.asked, self.allowance = 0, np.inf
+        self.heard: list[tuple[np.ndarray, Floats]] | None = None
+        self.progress = Progress()
+        self._batches, self._sizes, self._extreme = 0, set[int](), 0.0
 
-    def _caller(self, agent: Any) -> Callable[[Any], Any]:
-        if isinstance(agent, type) or not callable(getattr(agent, "predict", agent)):
-            raise ValueError(
-                "agent must have a predict method or be a function from an observation to an "
-                f"action, not {agent!r}."
-            )
-        if not hasattr(agent, "predict"):
-            return agent
-        parameters = inspect.signature(agent.predict).parameters
-        open_ended = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
-        options = {"deterministic": True} if open_ended or "deterministic" in parameters else {}
+    @property
+    def is_known(self) -> bool:
+        """Whether the agent is one of our own rules or tables, which need no checking."""
+        return self.rule is not None or self.compiled is not None
 
-        def predict(observation: Any) -> Any:
-            memory = {} if self._state is None else {"state": self._state}
-            result = agent.predict(observation, **options, **memory)
-            if isinstance(result, tuple) and len(result) == 2:
-                result, self._state = result
-            return result
+    @cached_property
+    def holds_its_env(self) -> bool:
+        return self.stack.is_held_by(self.agent)
 
-        return predict
+    def count(self, observations: int) -> None:
+        self.asked += observations
+        self.progress.advance(observations)
 
-    def act(self, observation: np.ndarray) -> float:
-        """The action for one observation."""
-        action = self._call(observation)
+    def checked(self, action: Any) -> float:
+        """An action for the bus, as one number."""
         try:
             return float(np.asarray(action).item() + 0.0)
         except (TypeError, ValueError):
             raise invalid_action(self.problem.encoding, f"{action!r:.80} from the agent") from None
 
-    def _act_on_each(self, observations: np.ndarray) -> Floats:
-        return np.array([self.act(observation) for observation in observations.copy()])
+    def ask(self, observations: np.ndarray, pace: Pace) -> Floats:
+        """The task's own action for each of its observations, unchecked."""
+        observations, caller, stack = observations.copy(), self.caller, self.stack
+        if pace is Pace.SINGLE:
+            return np.array([self._ask_one(each) for each in observations])
+        if not self.recurrent:
+            caller.drop_state()
+        count = len(observations)
+        if not stack.names:
+            actions = caller.many(observations, count)
+        elif pace is Pace.BATCH:
+            actions = stack.carry(caller.many(stack.show(observations), count))
+        else:
+            seen = [nested.mapped(np.array, stack.show(each)) for each in observations]
+            actions = []
+            for each, action in zip(
+                observations, caller.many(nested.stacked(seen), count), strict=True
+            ):
+                stack.show(each)
+                actions.append(self.checked(stack.carry(action)))
+        self.count(count)
+        return np.array(actions, np.float64).reshape(count)
 
-    def _act_on_batch(self, observations: np.ndarray) -> Floats:
-        return np.array(self._call(observations.copy()), np.float64).reshape(len(observations))
+    def _ask_one(self, observation: np.ndarray) -> float:
+        self.count(1)
+        self.caller.drop_state()
+        if not self.stack.names:
+            return self.checked(self.caller.one(observation))
+        return self.checked(self.stack.carry(self.caller.one(self.stack.show(observation))))
 
     @cached_property
-    def _probes(self) -> np.ndarray:
+    def pace(self) -> Pace:
+        """The fastest way of asking that gives the answers which one observation gets alone."""
+        if self.is_known or (type(self.agent) is Random and not self.stack.names):
+            return Pace.BATCH
         generator = np.random.default_rng(0)
-        size = (_PROBES, observation_size(self.problem.encoding))
-        probes = generator.normal(size=size)
+        probes = generator.normal(size=(_PROBES, observation_size(self.problem.encoding)))
         probes[:, 0] = generator.random(_PROBES)
+        probes = self.in_bounds(probes)
+        alone = self.ask(probes, Pace.SINGLE)
+        for pace in [Pace.BATCH] + [Pace.ROWS] * bool(self.stack.names):
+            before = Snapshot(self.agent)
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    if self.agree(probes, alone, self.ask(probes, pace)):
+                        return pace
+            except Exception:  # a function written for one observation can fail in any way
+                pass
+            before.restore()
+        return Pace.SINGLE
+
+    def in_bounds(self, observations: Any) -> np.ndarray:
         box: Any = self.problem.observation_space()
-        return np.clip(probes, box.low, box.high).astype(np.float32)
+        return np.clip(observations, box.low, box.high).astype(np.float32)
 
-    @cached_property
-    def _answers(self) -> Floats:
-        return self._act_on_each(self._probes)
-
-    def is_memoryless(self) -> bool:
-        """Whether the agent, asked again in another order, answers as it first did."""
-        if self.rule:
-            return True
-        first, again = self._answers, self._act_on_each(self._probes[::-1])[::-1]
-        return self._state is None and np.array_equal(first, again, equal_nan=True)
-
-    @cached_property
-    def takes_batches(self) -> bool:
-        """Whether a batch gets the same answers as its rows do alone."""
-        if type(self._agent) is Random:
-            return True
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                answers = self._act_on_batch(self._probes)
-        except Exception:  # a function written for one observation can fail in any way
+    def agree(self, observations: np.ndarray, first: Floats, second: Floats) -> bool:
+        """Whether two sets of answers differ only as a batch's arithmetic makes them."""
+        reach = self.problem.encoding.scale / (self.problem.system.storage_capacity or 1.0)
+        rounding = float(np.clip(1e-3 * reach, 1e-6, 1e-4))
+        rows = np.flatnonzero(~np.isclose(first, second, 1e-6, rounding, equal_nan=True))
+        if rows.size > _MOST_TIES + len(first) // 1000:
             return False
-        return np.allclose(answers, self._answers, rtol=0, atol=1e-4)
+        for row in rows:  # on the edge of a jump, the last bit decides
+            steps = np.diag(2e-5 * np.maximum(np.abs(observations[row]), 1))
+            near = self.ask(self.in_bounds(observations[row] + np.r_[steps, -steps]), Pace.SINGLE)
+            low, high = sorted((first[row], second[row]))
+            if not (near.min() - rounding <= low and high <= near.max() + rounding):
+                return False
+        return True
 
-    @cached_property
-    def runs_in_parallel(self) -> bool:
-        """Whether one agent can play many paths in turn without mixing them up."""
-        return type(self._agent) is Random or self.is_memoryless()
+    def actions(self, observations: np.ndarray) -> Floats:
+        """`ask` at the agent's own pace, within its allowance."""
+        if self.asked + len(observations) > self.allowance:
+            raise OverBudget("a fine enough grid would take too many calls of so slow an agent")
+        starts = range(0, len(observations), _LARGEST_BATCH)
+        parts = [self._answer(observations[start : start + _LARGEST_BATCH]) for start in starts]
+        actions = np.concatenate(parts) if parts else np.empty(0)
+        if self.heard is not None:
+            self.heard.append((observations, actions))
+        return actions
+
+    def _answer(self, batch: np.ndarray) -> Floats:
+        if (
+            self.pace is Pace.SINGLE
+            or self.is_known
+            or self.recurrent
+            or type(self.agent) is Random
+        ):
+            return self.ask(batch, self.pace)
+        try:
+            actions = self.ask(batch, self.pace)
+            rows = self._rows_to_check(batch)
+            if not rows.size or self.agree(
+                batch[rows], actions[rows], self.ask(batch[rows], Pace.SINGLE)
+            ):
+                return actions
+        except Exception:  # a true fault comes up again, one observation at a time
+            pass
+        self.pace = Pace.SINGLE
+        raise BatchesDiffer("its answers depend on the rest of the batch")
+
+    def _rows_to_check(self, batch: np.ndarray) -> np.ndarray:
+        """A few rows of every batch that is large or of a new kind, and of some others."""
+        extreme = float(np.abs(batch).max())
+        novel = len(batch) not in self._sizes or extreme > self._extreme
+        self._batches, self._extreme = self._batches + 1, max(extreme, self._extreme)
+        self._sizes.add(len(batch))
+        if not (novel or len(batch) > 1024 or self._batches % 64 == 0):
+            return np.empty(0, int)
+        return np.random.default_rng(self._batches).integers(
+            len(batch), size=2 + len(batch) // 2048
+        )
+
+    def patiently(self, work: Callable[[], Result]) -> Result:
+        """Do some work, and again one observation at a time if batches prove to mislead."""
+        try:
+            return work()
+        except BatchesDiffer:
+            return work()
 
     def step(
         self, storage: Floats, last: Floats, nets: Floats, slot: int
@@ -128,13 +220,13 @@ class Controller:
         system, encoding = self.problem.system, self.problem.encoding
         net = nets[:, -1].copy()
         if self.rule and not self.problem.ramped:
+            self.count(net.size)
             levels = self.rule.next_levels(storage, net, slot)
             return levels, *kernels.outcomes(system, storage, net, levels)
         nets = np.ascontiguousarray(nets)
-        seen = kernels.observe(self.problem, storage, nets, encoding.history, slot, last)
-        act = self._act_on_batch if self.takes_batches else self._act_on_each
-        starts = range(0, len(seen), _LARGEST_BATCH)
-        actions = np.concatenate([act(seen[start : start + _LARGEST_BATCH]) for start in starts])
+        actions = self.actions(
+            kernels.observe(self.problem, storage, nets, encoding.history, slot, last)
+        )
         bad = kernels.first_invalid(encoding, actions)
         if bad >= 0:
             state = f"S = {storage[bad]:.4g} MW and Δ = {net[bad]:.4g} MW"
@@ -154,3 +246,17 @@ class Controller:
         storage, net = np.broadcast_arrays(storage, net)
         levels, _ = self.respond(storage.ravel(), np.full(net.size, last), net.ravel(), slot)
         return levels.reshape(net.shape)
+
+
+def _runs_in_float64(agent: Any, problem: Problem) -> bool:
+    """Whether a baseline's rule in MW is what its `predict` does on this problem."""
+    if not isinstance(agent, Baseline) or not agent.exact_in_float32:
+        return False
+    theirs, ours = agent.problem.encoding, problem.encoding
+    return (
+        getattr(agent.predict, "__func__", None) is type(agent).predict
+        and agent.problem.system == problem.system
+        and theirs.scale == ours.scale
+        and not ours.levels
+        and (agent.thresholds is not None or (not problem.ramped and theirs == ours))
+    )

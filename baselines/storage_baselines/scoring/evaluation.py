@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from storage_baselines.policies import baseline
-from storage_baselines.scoring import sampled
+from storage_baselines.scoring import exact, methods, sampled
+from storage_baselines.scoring.audit import Audit
 from storage_baselines.scoring.controller import Controller
-from storage_baselines.scoring.exact import exact_cost, rough_means
+from storage_baselines.scoring.obstacles import NoExactScore
 from storage_baselines.solving import reference
-from storage_env import checks, physics
+from storage_baselines.solving.refinement import Estimate
+from storage_env import checks
 from storage_env.checks import Floats
-from storage_env.problem import Problem, problem_of
+from storage_env.problem import Problem
 
-METHODS = ("exact", "simulated", "replayed")
 Interval = tuple[float, float]
 
 
@@ -31,6 +31,7 @@ class Evaluation:
         method: `"exact"`, `"simulated"` or `"replayed"`.
         score_interval, cost_interval: The numerical error if exact, a 95% interval if simulated,
             and None if replayed.
+        simulated_because: What stood in the way of an exact score, if anything did.
     """
 
     task: str
@@ -45,6 +46,7 @@ class Evaluation:
     method: str
     score_interval: Interval | None
     cost_interval: Interval | None
+    simulated_because: str | None = None
 
     def as_dict(self) -> dict[str, Any]:
         return dataclasses.asdict(self)
@@ -57,102 +59,86 @@ def evaluate(
     method: str | None = None,
     seed: int = 0,
     slots: int | None = None,
+    progress: bool = True,
     **overrides: Any,
 ) -> Evaluation:
-    """Score an agent on a task.
+    """Score an agent: what it earns per slot in the plain Gymnasium loop, as the system runs on.
 
     Args:
-        agent: Anything with `predict`, a function from an observation to an action, or the name
-            of a baseline.
-        task: A task id or an environment. On data, the test split is scored unless `split` is set.
+        agent: Anything with `predict`, a function from an observation to an action, a
+            `torch.nn.Module`, or the name of a baseline. If it has a `reset()`, that is called
+            before each run.
+        task: A task id or an environment, through whose wrappers the agent then sees and acts.
+            On data, the test split is scored unless `split` is set.
         method: By default `"replayed"` on a series, `"exact"` for a deterministic agent without
             memory, and otherwise `"simulated"`.
         seed: Fixes a simulation.
         slots: How many slots a simulation counts.
+        progress: Whether to show a bar on standard error, once scoring has taken a few seconds.
         overrides: Any arguments of the environment.
     """
-    controller = prepare(agent, task, seed, overrides)
-    chosen = choose_method(controller, method)
-    if chosen == "exact":
-        result = _exact(controller)
-        if controller.is_memoryless():  # memory may show only after many calls
-            return result
-        chosen = choose_method(controller, method)
-        controller.runs_in_parallel = False
-    if chosen == "replayed":
-        return _from_runs(controller.problem, sampled.replay(controller, seed), chosen)
-    means = sampled.simulate(controller, sampled.schedule(controller, slots), seed)
-    return _from_runs(controller.problem, means, "simulated")
+    check_options(method, seed, slots)
+    controller = methods.prepare(agent, task, seed, overrides)
+    with methods.scoring(controller, seed, progress):
+        return _scored(controller, method, seed, slots, rough=False)
 
 
-def rough_evaluation(agent: Any, problem: Problem) -> Evaluation:
-    """A quick score on the test split, good to about two digits, for learning curves."""
-    controller = prepare(agent, problem, 0, {"split": "test"})
-    if problem.ramped or choose_method(controller, None) != "exact":
-        return evaluate(agent, controller.problem, slots=2**16)
-    generation, loss, *priced = rough_means(controller)
-    cost = priced[0] if priced else physics.cost(problem.system, generation, loss)
-    costs = reference.optimal_cost(problem).cost, reference.no_storage_cost(problem)
-    return _evaluation(problem, "exact", generation, loss, cost, *costs)
-
-
-def scored_problem(task: Any, overrides: dict[str, Any]) -> Problem:
-    """The problem with the test split, unless the user chose one."""
-    problem = problem_of(task, **overrides)
-    return problem if "split" in problem.overrides else problem.changed(split="test")
-
-
-def prepare(agent: Any, task: Any, seed: int, overrides: dict[str, Any]) -> Controller:
-    checks.integer("seed", seed)
-    problem = scored_problem(task, overrides)
-    return Controller(baseline(agent, problem, seed) if isinstance(agent, str) else agent, problem)
-
-
-def choose_method(controller: Controller, method: str | None) -> str:
-    problem = controller.problem
+def check_options(method: str | None, seed: int, slots: int | None) -> None:
+    """All that can be checked without the task, whose data may have to be downloaded."""
     if method is not None:
-        checks.choice("method", method, METHODS)
-    if problem.law is None:
-        if method not in (None, "replayed"):
-            raise ValueError(
-                f"The method {method!r} needs a known law, but {problem.task} here replays a "
-                "series; use 'replayed', or source=Empirical(series) for IID draws from it."
-            )
-        return "replayed"
-    if method == "replayed":
-        raise ValueError(
-            f"The method 'replayed' needs a series, but {problem.task} here draws from a law; "
-            "use 'exact' or 'simulated'."
-        )
-    if method == "simulated":
-        return method
-    obstacle = None
-    if problem.encoding.history and not controller.rule:
-        obstacle = "this one observes a history"
-    elif not controller.is_memoryless():
-        obstacle = "this one answers the same observation in different ways"
-    if obstacle and method:
-        raise ValueError(
-            f"The method 'exact' needs a deterministic agent without memory, but {obstacle}; "
-            "use 'simulated'."
-        )
-    return "simulated" if obstacle else "exact"
+        checks.choice("method", method, methods.METHODS)
+    checks.integer("seed", seed)
+    sampled.checked_slots(slots)
 
 
-def _exact(controller: Controller) -> Evaluation:
+def rough_evaluation(agent: Any, task: Any) -> Evaluation:
+    """A quick score on the test split, good to about two digits, for learning curves."""
+    controller = methods.prepare(agent, task, 0, {"split": "test"})
+    with methods.scoring(controller, 0, progress=False):
+        return _scored(controller, None, 0, 2**16, rough=True)
+
+
+def _scored(
+    controller: Controller, method: str | None, seed: int, slots: int | None, rough: bool
+) -> Evaluation:
     problem = controller.problem
-    agent, best = exact_cost(controller), reference.optimal_cost(problem)
+    if methods.replays(problem, method):
+        return _from_runs(problem, sampled.replay(controller, seed), "replayed")
+
+    def exactly(audit: Audit) -> Evaluation:
+        estimate = exact.rough_cost(controller) if rough else exact.exact_cost(controller)
+        if obstacle := audit.contradicts(estimate):
+            raise NoExactScore(obstacle)
+        if method is None and not (rough or controller.is_known) and _is_loose(problem, estimate):
+            raise NoExactScore("its cost does not settle on any grid")
+        return _from_estimate(problem, estimate, rough)
+
+    def simulated() -> Evaluation:
+        means = sampled.simulate(controller, sampled.schedule(controller, slots), seed)
+        return _from_runs(problem, means, "simulated")
+
+    result, obstacle = methods.on_a_law(controller, method, exactly, simulated, quick=rough)
+    return dataclasses.replace(result, simulated_because=obstacle)
+
+
+def _is_loose(problem: Problem, estimate: Estimate) -> bool:
+    negligible = 1e-12 * abs(reference.no_storage_cost(problem))
+    return estimate.error > max(0.01 * abs(estimate.cost), negligible)
+
+
+def _from_estimate(problem: Problem, agent: Estimate, rough: bool) -> Evaluation:
+    best = reference.optimal_cost(problem)
+    means = (agent.generation, agent.loss_of_load_probability, agent.cost, best.cost)
+    result = _evaluation(problem, "exact", *means, reference.no_storage_cost(problem), best.error)
+    if rough:
+        return result
     for name, estimate in (("agent", agent), ("reference", best)):
-        if estimate.error > max(
-            0.01 * abs(estimate.cost), 1e-12 * abs(reference.no_storage_cost(problem))
-        ):
+        if _is_loose(problem, estimate):
             warnings.warn(
                 f"The {name}'s exact cost has not converged: it is {estimate.cost:.6g} "
                 f"± {estimate.error:.2g}; the method 'simulated' gives a second opinion.",
-                stacklevel=3,
+                stacklevel=2,
             )
-    means = (agent.generation, agent.loss_of_load_probability, agent.cost, best.cost)
-    result = _evaluation(problem, "exact", *means, reference.no_storage_cost(problem), best.error)
     result = dataclasses.replace(result, cost_interval=_around(agent.cost, agent.error))
     if result.score is None:
         return result

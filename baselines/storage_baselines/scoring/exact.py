@@ -7,24 +7,18 @@ points, and its jumps in Δ become edges of cells.
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from storage_baselines.scoring import paths
 from storage_baselines.scoring.controller import Controller
 from storage_baselines.scoring.obstacles import NoExactScore, OverBudget
-from storage_baselines.solving import chain
-from storage_baselines.solving.grid import (
-    Cells,
-    cell_edges,
-    cells,
-    law_of,
-    refuse_ramp,
-    storage_grid,
-)
+from storage_baselines.solving import chain, ramping, reference, rounding
+from storage_baselines.solving.grid import Cells, cell_edges, cells, law_of, storage_grid
+from storage_baselines.solving.ramping import Moves
 from storage_baselines.solving.refinement import Estimate, most_levels, refine
 from storage_baselines.solving.thresholds import threshold_cost
+from storage_env import kernels
 from storage_env.checks import Floats
 from storage_env.rollout import Thresholds
 from storage_env.sources import Law
@@ -36,57 +30,65 @@ _MOST_ANCHORS = 40
 _MOST_PHASES = 288
 
 
-class Visits(NamedTuple):
-    """States of one phase, the agent's move from each, and the share of all slots spent there."""
-
-    phase: int
-    storage: Floats
-    net: Floats
-    levels: Floats
-    share: Floats
-
-
 def exact_cost(controller: Controller) -> Estimate:
     problem = controller.problem
     if isinstance(controller.compiled, Thresholds):
         return threshold_cost(problem, controller.compiled)
+    if rounding.has_few_values(problem) and _is_the_reference(controller):
+        return reference.optimal_cost(problem)
     _require_chain(controller)
+    if problem.ramped:
+        return ramping.exact_cost(problem, controller.respond, _dwelt_on(controller))
     most = most_levels(problem, _MOST_STATES)
     means_on, anchors = partial(_means, controller), _anchors(controller)
     return refine(problem, means_on, anchors, _TOLERANCE, most, 20 * _TOLERANCE, (OverBudget,))
 
 
-def rough_means(controller: Controller) -> tuple[float, float, float]:
-    """Generation, loss and cost on one coarse grid, with no error estimate."""
+def rough_cost(controller: Controller) -> Estimate:
+    """The cost on one coarse grid, with no error estimate."""
+    problem = controller.problem
     _require_chain(controller)
-    means = _means(controller, storage_grid(controller.problem, 3))
-    return means.generation, means.loss, means.cost(controller.problem.system)
+    if problem.ramped:
+        return ramping.rough_cost(problem, controller.respond)
+    means = _means(controller, storage_grid(problem, 3), jumpy=bool(problem.encoding.levels))
+    return Estimate(means.cost(problem.system), np.inf, False, means.generation, means.loss)
+
+
+def _is_the_reference(controller: Controller) -> bool:
+    value = getattr(controller.rule, "value", None)
+    return value is not None and value is reference.value_function(controller.problem)
 
 
 def _require_chain(controller: Controller) -> None:
     problem = controller.problem
-    refuse_ramp(problem, "An exact score")
     if problem.period > _MOST_PHASES:
         raise NoExactScore(f"a day of over {_MOST_PHASES} slots has too many states")
+    if rounding.has_few_values(problem):
+        raise NoExactScore("a law of few values leads it to exact levels, which a grid would blur")
+    if rounding.is_vast(problem):
+        raise NoExactScore("the store is so large that float32 rounding steers it")
 
 
-def _means(controller: Controller, grid: Floats) -> chain.Means:
-    phases = [phase for phase, _, _ in _slots(controller, grid)]
+def _means(controller: Controller, grid: Floats, jumpy: bool = True) -> chain.Means:
+    phases = [phase for phase, _, _ in _slots(controller, grid, jumpy)]
     return chain.long_run(controller.problem, grid, phases)
 
 
-def exact_visits(controller: Controller) -> list[Visits]:
-    """Where the agent spends the long run."""
+def exact_visits(controller: Controller) -> Iterator[Moves]:
+    """Where the agent spends the long run. Each `share` is of all slots."""
     problem = controller.problem
     _require_chain(controller)
+    if problem.ramped:
+        yield from ramping.visits(problem, controller.respond)
+        return
     splits = 16 if problem.period == 1 else 8 if problem.period <= 24 else 3
     grid = storage_grid(problem, splits, _anchors(controller))
     slots = list(_slots(controller, grid))
     shares = chain.occupancy(problem, grid, [phase for phase, _, _ in slots])
-    return [
-        Visits(hour, states.storage, states.net, levels, shares[hour, states.row] * states.mass)
-        for hour, (_, states, levels) in enumerate(slots)
-    ]
+    for slot, (_, states, levels) in enumerate(slots):
+        storage, net, share = states.storage, states.net, shares[slot, states.row] * states.mass
+        generation, _ = kernels.outcomes(problem.system, storage, net, levels)
+        yield Moves(slot, storage, np.zeros(net.size), net, levels, generation, share)
 
 
 def _spread(law: Law, count: int, reach: float = 25.0) -> Floats:
@@ -96,11 +98,13 @@ def _spread(law: Law, count: int, reach: float = 25.0) -> Floats:
     return law.mean + law.std * np.sinh(np.linspace(low, high, count))
 
 
-def _slots(controller: Controller, grid: Floats) -> Iterator[tuple[chain.Phase, Cells, Floats]]:
+def _slots(
+    controller: Controller, grid: Floats, jumpy: bool = True
+) -> Iterator[tuple[chain.Phase, Cells, Floats]]:
     problem, law = controller.problem, law_of(controller.problem)
     spread = np.tile(_spread(law, grid.size), (grid.size, 1))
     for phase in range(problem.period):
-        extra = np.hstack([spread, _jumps_in_net(controller, grid, phase)])
+        extra = np.hstack([spread, _jumps_in_net(controller, grid, phase)]) if jumpy else spread
         states = cells(problem, grid, cell_edges(problem, grid, extra), phase)
         levels = controller.level_map(states.storage, states.net, phase)
         yield chain.build_phase(problem, grid, states, levels, phase, _FLOAT32_BLUR), states, levels
@@ -153,16 +157,21 @@ def _commonest(levels: Floats, capacity: float, least: int) -> list[float]:
     return [level for level in inner if _FLOAT32_BLUR < level / capacity < 1 - _FLOAT32_BLUR]
 
 
+def _dwelt_on(controller: Controller) -> list[float]:
+    problem, capacity = controller.problem, controller.problem.system.storage_capacity
+    if capacity == 0:
+        return []
+    slots = max(96, 2 * problem.period)
+    played = paths.trace(controller, *paths.sample(problem, runs=64, slots=slots, seed=0)).levels
+    arrivals = played[:, 1:][np.abs(np.diff(played)) > _FLOAT32_BLUR * capacity]
+    return _commonest(arrivals, capacity, least=8)
+
+
 def _anchors(controller: Controller) -> list[float]:
     problem, law = controller.problem, law_of(controller.problem)
     capacity = problem.system.storage_capacity
     if capacity == 0:
         return []
-    slots = max(96, 2 * problem.period)
-    played = paths.play(controller, *paths.sample(problem, runs=64, slots=slots, seed=0))
-    arrivals = played[:, 1:][np.abs(np.diff(played)) > _FLOAT32_BLUR * capacity]
-    dwelt_on = _commonest(arrivals, capacity, least=8)
-
     nets, probes = _spread(law, 24, reach=2.5), np.linspace(0, capacity, 258)
 
     def level_at(hour: int, net: Floats, storage: Floats) -> Floats:
@@ -175,4 +184,4 @@ def _anchors(controller: Controller) -> list[float]:
     walls = _commonest(np.concatenate(places), capacity, least=2)
     # A point on each side keeps interpolation from reaching across.
     sides = [wall + side * 3 * _FLOAT32_BLUR * capacity for wall in walls for side in (-1, 1)]
-    return dwelt_on + sides
+    return _dwelt_on(controller) + sides

@@ -16,7 +16,7 @@ _SIZES = (
     "discharge_limit",
     "ramp_limit",
 )
-_BEFORE_THEY_EXISTED = {"priced": False, "observed": [], "ramped": False}
+_BEFORE_THEY_EXISTED: dict[str, Any] = {"priced": False, "observed": [], "ramped": False}
 
 
 def interface(problem: Problem) -> dict[str, Any]:

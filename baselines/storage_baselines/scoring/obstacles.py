@@ -7,3 +7,7 @@ class NoExactScore(ValueError):
 
 class OverBudget(NoExactScore):
     """A finer grid would take more calls than a slow agent is allowed."""
+
+
+class BatchesDiffer(NoExactScore):
+    """An agent has answered a batch otherwise than its rows. It is now asked one at a time."""

@@ -1,15 +1,15 @@
 """Playing an agent along sequences of Δ."""
 
-import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from storage_baselines.scoring.controller import Controller
-from storage_env import StorageEnv, kernels, physics, rollout
+from storage_baselines.scoring.controller import Controller, Pace
+from storage_baselines.scoring.loop import Loop
+from storage_env import kernels, physics, rollout
 from storage_env.checks import Floats
 from storage_env.problem import Problem
-from storage_env.sources import Replay
+from storage_env.rollout import Table, Thresholds
 
 
 class Played(NamedTuple):
@@ -50,21 +50,39 @@ def sample(problem: Problem, runs: int, slots: int, seed: int) -> tuple[Floats, 
     return np.full(len(nets), problem.initial_storage), nets
 
 
-def play(controller: Controller, starts: Floats, nets: Floats) -> Floats:
-    """For each row of `nets`, the storage before each slot and after the last."""
-    return trace(controller, starts, nets).levels
+def play(controller: Controller, runs: int, slots: int, seed: int) -> Played:
+    """Seeded runs under a law, or the first `slots` of a series, in the fastest way that holds."""
+    starts, nets = sample(controller.problem, runs, slots, seed)
+    if side_by_side(controller):
+        return trace(controller, starts, nets[:, :slots])
+    seeds = np.random.SeedSequence(seed).generate_state(len(starts)).tolist()
+    played = (_in_loop(controller, slots, *run) for run in zip(seeds, starts.tolist(), strict=True))
+    return Played(*map(np.array, zip(*played, strict=True)))
+
+
+def side_by_side(controller: Controller) -> bool:
+    """Whether the plain loop can be spared. No agent is probed before it meets a series."""
+    if controller.is_known:
+        return True
+    if controller.in_turn or controller.call_budget or not controller.problem.law:
+        return False
+    return controller.pace is not Pace.SINGLE
 
 
 def trace(controller: Controller, starts: Floats, nets: Floats) -> Played:
-    """Play each row of `nets` from its entry of `starts`."""
-    problem, runs = controller.problem, list(zip(nets, starts.tolist(), strict=True))
+    """Play each row of `nets` from its entry of `starts`, for an agent that needs no plain loop."""
     if controller.compiled is not None:
-        traces = [rollout.trace(problem, controller.compiled, *run) for run in runs]
-    # A single path is never probed, so that an agent with memory meets it fresh.
-    elif not controller.rule and (len(runs) == 1 or not controller.runs_in_parallel):
-        traces = [_play_in_environment(controller, *run) for run in runs]
-    else:
-        return _together(controller, starts, nets)
+        return rolled_out(controller.problem, controller.compiled, starts, nets)
+    if controller.recurrent:
+        controller.caller.forget()
+    return _together(controller, starts, nets)
+
+
+def rolled_out(
+    problem: Problem, policy: Thresholds | Table, starts: Floats, nets: Floats
+) -> Played:
+    runs = zip(nets, starts.tolist(), strict=True)
+    traces = [rollout.trace(problem, policy, *run) for run in runs]
     levels, generation, lost = map(np.array, zip(*traces, strict=True))
     return Played(nets, levels, np.pad(generation, ((0, 0), (1, 0))), lost)
 
@@ -89,20 +107,9 @@ def _together(controller: Controller, starts: Floats, nets: Floats) -> Played:
     return Played(nets, levels.T, outputs.T, lost.T)
 
 
-def _play_in_environment(controller: Controller, nets: Floats, start: float) -> Any:
-    replayed = dataclasses.replace(
-        controller.problem,
-        source=Replay(nets),
-        episode_slots=nets.size,
-        initial_storage=start,
-        expected_risk=False,
-    )
-    env = StorageEnv(replayed)
-    observation, _ = env.reset(seed=0)
-    levels, generation, lost = [start], [], []
-    for _ in range(nets.size):
-        observation, _, _, _, info = env.step(controller.act(observation))
-        levels.append(info["storage"])
-        generation.append(info["generation"])
-        lost.append(float(info["loss_of_load"]))
-    return levels, generation, lost
+def _in_loop(controller: Controller, slots: int, seed: int, start: float) -> Played:
+    """One run, as flat arrays. A wrapper that repeats actions may have played a few slots more."""
+    bus = Loop(controller, seed, start).play(slots).bus
+    nets, levels, generation, lost = np.array([slot[:4] for slot in bus.record], np.float64).T
+    levels = np.append(levels, bus.storage)[: slots + 1]
+    return Played(nets[:slots], levels, np.append(0.0, generation[:slots]), lost[:slots])

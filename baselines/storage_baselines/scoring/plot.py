@@ -8,11 +8,12 @@ from matplotlib.figure import Figure
 
 from storage_baselines.figures import BLUE, ORANGE, RED, check_picture_path, save_figure
 from storage_baselines.policies import Optimal, TwoThreshold
-from storage_baselines.scoring import paths
+from storage_baselines.scoring import methods, paths
 from storage_baselines.scoring.controller import Controller
-from storage_baselines.scoring.evaluation import prepare
 from storage_baselines.scoring.regret import plane, regret_of
+from storage_baselines.scoring.snapshot import Snapshot
 from storage_baselines.solving.reference import reference_kind
+from storage_baselines.solving.rounding import is_vast
 from storage_baselines.solving.thresholds import best_thresholds
 from storage_env import kernels
 from storage_env.checks import Floats
@@ -27,7 +28,7 @@ def yardstick(problem: Problem) -> tuple[str, Controller]:
     """The policy to draw beside an agent's, and its name."""
     problem = problem.changed(levels=None)
     kind = reference_kind(problem)
-    if kind != "lower-bound":
+    if kind == "proven" or (kind == "computed" and not is_vast(problem)):
         return f"Optimal ({kind})", Controller(Optimal(problem), problem)
     thresholds = best_thresholds(problem.changed(split="train"))
     return "Best thresholds on train", Controller(TwoThreshold(problem, *thresholds), problem)
@@ -36,11 +37,19 @@ def yardstick(problem: Problem) -> tuple[str, Controller]:
 def policy_map(controller: Controller, size: int = 96) -> Floats:
     """The power C − D over the `plane`, with one row for each Δ."""
     problem, encoding = controller.problem, controller.problem.encoding
+    size = min(size, 32) if controller.call_budget else size
     storage, net = ((each[:-1] + each[1:]) / 2 for each in plane(problem, size, size))
     storage = np.minimum(storage, problem.system.storage_capacity)
     slot = round((_HOUR_SHOWN - encoding.first_hour) % 24 / encoding.slot_hours)
     moves = controller.level_map(storage, net[:, None], slot, _output_shown(problem)) - storage
     return kernels.powers_for(problem.system, moves.ravel()).reshape(moves.shape)
+
+
+def agent_map(agent: Any, task: Any, size: int = 96, **overrides: Any) -> Floats:
+    """The `policy_map` of any agent. One with memory is shown as it starts an episode."""
+    controller = methods.prepare(agent, task, 0, overrides)
+    with methods.scoring(controller, 0, progress=False), Snapshot(controller.agent).undone():
+        return controller.patiently(lambda: policy_map(controller, size))
 
 
 def _output_shown(problem: Problem) -> float:
@@ -77,9 +86,13 @@ def plot_score(
 ) -> None:
     """Draw the agent beside the reference, and save the picture at `path`."""
     check_picture_path(path)
-    controller = prepare(agent, task, seed, overrides)
+    controller = methods.prepare(agent, task, seed, overrides)
     problem = controller.problem
-    regret = regret_of(controller, method, seed)
+    with methods.scoring(controller, seed, progress=True):
+        regret = regret_of(controller, method, seed)
+        slots = _EPISODE_SHOWN if problem.law else min(_EPISODE_SHOWN, problem.series.size)
+        episode = paths.play(controller, 1, slots, seed)
+    power = agent_map(agent, task, **overrides)
     name, best = yardstick(problem)
 
     figure = Figure(figsize=(13, 8), layout="constrained")
@@ -87,8 +100,8 @@ def plot_score(
         [["agent", "best", "regret"], ["storage"] * 3, ["net"] * 3], height_ratios=[3, 1.4, 1]
     )
     figure.suptitle(problem.task + map_caption(problem).replace(" at", ", policies at"))
-    for key, title, each in (("agent", "Agent", controller), ("best", name, best)):
-        image = draw_policy(axes[key], problem, policy_map(each), title)
+    for key, title, each in (("agent", "Agent", power), ("best", name, policy_map(best))):
+        image = draw_policy(axes[key], problem, each, title)
     figure.colorbar(image, ax=axes["best"], label="Charge (+) or discharge (−), MW")
 
     top = max(regret.regret.max(), 1e-6 * problem.system.generation_weight, 1e-300)
@@ -99,10 +112,9 @@ def plot_score(
     axes["regret"].locator_params(nbins=5)
     figure.colorbar(mesh, ax=axes["regret"], label="Excess cost per slot")
 
-    starts, nets = paths.sample(problem, 1, _EPISODE_SHOWN, seed)
-    nets = nets[:, :_EPISODE_SHOWN]
-    for label, each, colour in ((name, best, ORANGE), ("Agent", controller, BLUE)):
-        played = paths.trace(each, starts, nets)
+    nets = episode.nets
+    beside = paths.trace(best, episode.levels[:, 0], nets)
+    for label, played, colour in ((name, beside, ORANGE), ("Agent", episode, BLUE)):
         levels, lost = played.levels, np.flatnonzero(played.lost) + 1
         axes["storage"].plot(levels[0], color=colour, label=label)
         axes["storage"].plot(lost, levels[0, lost], "X", color=colour, markeredgecolor=RED)

@@ -2,26 +2,26 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from storage_baselines.policies import Optimal
 from storage_baselines.scoring import paths
-from storage_baselines.scoring.controller import Controller
+from storage_baselines.scoring.controller import Controller, Pace
 from storage_baselines.scoring.paths import Played
-from storage_baselines.solving import hindsight, reference
+from storage_baselines.solving import hindsight_bound, reference, rounding
 from storage_baselines.solving.grid import law_of
 from storage_baselines.solving.thresholds import proven_thresholds
-from storage_env import limits, physics
+from storage_env import kernels, limits, physics
 from storage_env.checks import Floats
-from storage_env.compiled import compiled
-from storage_env.physics import System
 from storage_env.problem import Problem
 
 FEWEST_SLOTS, MOST_SLOTS = 1000, 10**9
 _LONGEST_BURN_IN = 20_000
-_SLOTS_IN_MEMORY = 2**21
+_SLOTS_IN_MEMORY = 2**22
+_PARTS = 32  # of one long run, whose means stand for independent runs
 
 
 class Means(NamedTuple):
@@ -40,96 +40,113 @@ class Schedule(NamedTuple):
     slots: int  # in each run, after the burn-in
 
 
+def checked_slots(slots: int | None) -> int | None:
+    return None if slots is None else limits.size("slots", slots, FEWEST_SLOTS, MOST_SLOTS)
+
+
+def whole_periods(problem: Problem, slots: float) -> int:
+    return math.ceil(slots / problem.period) * problem.period
+
+
+def burn_in(problem: Problem) -> float:
+    """The slots in which a run forgets its start. A random walk needs (Smax / step)² to cross."""
+    system, law = problem.system, law_of(problem)
+    step = min(law.std or abs(law.mean), system.charge_limit, system.discharge_limit) or math.inf
+    sweep = system.generation_capacity / (system.ramp_limit or math.inf) if problem.ramped else 0
+    return 480 + 4 * (system.storage_capacity / step) ** 2 + 4 * sweep
+
+
 def schedule(controller: Controller, slots: int | None) -> Schedule:
     """How a budget of counted slots is spread over independent runs."""
-    problem, law = controller.problem, law_of(controller.problem)
-    fast = controller.compiled is not None or controller.rule is not None
-    fast = fast or (controller.runs_in_parallel and controller.takes_batches)
-    if slots is None:
-        slots = 2**21 if fast else 2**17
-    slots = limits.size("slots", slots, FEWEST_SLOTS, MOST_SLOTS)
-    # A random walk crosses the store in about (Smax / step)² slots.
-    system = problem.system
-    step = min(law.std or abs(law.mean), system.charge_limit, system.discharge_limit) or math.inf
-    burn_in = 480 + 4 * (system.storage_capacity / step) ** 2
-    if burn_in > _LONGEST_BURN_IN:
+    problem, fast = controller.problem, paths.side_by_side(controller)
+    usual = 2**17
+    if fast and controller.pace is Pace.BATCH:
+        usual = 2**19 if controller.recurrent else 2**21
+    slots = checked_slots(slots or controller.call_budget) or usual
+    settling = _LONGEST_BURN_IN if controller.slow_to_settle else burn_in(problem)
+    if settling > _LONGEST_BURN_IN:
         warnings.warn(
             f"The storage is so large that a burn-in of {_LONGEST_BURN_IN:,} slots may not forget "
             "the start, so the simulated cost may be biased.",
             stacklevel=4,
         )
-    runs = max(128 if fast else 32, slots // 2**16)
+    settling = whole_periods(problem, min(settling, _LONGEST_BURN_IN))
+    runs = max(128 if fast else min(slots // (2 * settling), _PARTS), slots // 2**16)
+    # Runs are not independent if a memory outlives them, and a slow agent cannot afford many.
+    if problem.initial_storage is None:  # but the start may decide where a run ends up
+        runs = max(runs, _PARTS)
+    elif (controller.in_turn and not controller.can_forget) or runs < 8:
+        slots = limits.size(
+            "slots for an agent that plays one long run", slots, 1, _SLOTS_IN_MEMORY
+        )
+        return Schedule(1, settling, _PARTS * whole_periods(problem, slots / _PARTS))
+    return Schedule(runs, settling, whole_periods(problem, slots / runs))
 
-    def whole_periods(count: float) -> int:
-        return math.ceil(count / problem.period) * problem.period
 
-    return Schedule(
-        runs, whole_periods(min(burn_in, _LONGEST_BURN_IN)), whole_periods(slots / runs)
-    )
+def runs_of(controller: Controller, plan: Schedule, seed: int) -> Iterator[Played]:
+    """The runs of a schedule with their burn-in, as many at a time as fit in memory."""
+    length = plan.burn_in + plan.slots
+    controller.progress.stage("Simulating", plan.runs * length)
+    together = max(_SLOTS_IN_MEMORY // length, 2)
+    groups = np.array_split(np.arange(plan.runs), math.ceil(plan.runs / together))
+    seeds = np.random.SeedSequence(seed).generate_state(len(groups))
+    for group, group_seed in zip(groups, seeds.tolist(), strict=True):
+        yield paths.play(controller, group.size, length, group_seed)
 
 
 def simulate(controller: Controller, plan: Schedule, seed: int) -> Means:
     """Run the agent, the reference and no storage on the same draws, counting chances of loss."""
-    problem, length = controller.problem, plan.burn_in + plan.slots
-    together = max(_SLOTS_IN_MEMORY * 2 // length, 2)
-    groups = np.array_split(np.arange(plan.runs), math.ceil(plan.runs / together))
-    seeds = np.random.SeedSequence(seed).generate_state(len(groups))
-    results = []
-    for group, group_seed in zip(groups, seeds.tolist(), strict=True):
-        played = paths.trace(controller, *paths.sample(problem, group.size, length, group_seed))
-        means = _means(problem, played.between(plan.burn_in))
-        results.append([*means, *_yardsticks(problem, played, plan.burn_in)])
+    problem, results = controller.problem, []
+    for played in runs_of(controller, plan, seed):
+        slots = [*per_slot(problem, played), *_yardsticks(problem, played)]
+        rows = _PARTS if plan.runs == 1 else len(played.nets)
+        results.append([each[:, plan.burn_in :].reshape(rows, -1).mean(axis=1) for each in slots])
     return Means(*np.hstack(results))
 
 
-def _means(problem: Problem, played: Played) -> tuple[Floats, Floats, Floats]:
-    """Generation, the chance of loss and the cost in each run."""
-    edges = _loss_edges(problem.system, played.levels[:, :-1].copy(), played.outputs[:, :-1].copy())
-    chances = law_of(problem).below(edges, np.arange(edges.shape[1]))
-    costs = played.costs(problem, chances)
-    return played.generation.mean(axis=1), chances.mean(axis=1), costs.mean(axis=1)
+def per_slot(problem: Problem, played: Played) -> tuple[Floats, Floats, Floats]:
+    """Generation, the chance of loss and the cost."""
+    states = played.levels[:, :-1].flatten(), played.outputs[:, :-1].flatten()
+    edges = kernels.ramped_loss_edges(problem.system, *states).reshape(played.nets.shape)
+    chances = law_of(problem).below(edges, np.arange(played.nets.shape[1]))
+    return played.generation, chances, played.costs(problem, chances)
 
 
-@compiled
-def _loss_edges(system: System, levels: Floats, outputs: Floats) -> Floats:
-    edges = np.empty(levels.shape)
-    for run in range(levels.shape[0]):
-        for slot in range(levels.shape[1]):
-            edges[run, slot] = physics.loss_edge(system, levels[run, slot], outputs[run, slot])
-    return edges
-
-
-def _yardsticks(problem: Problem, played: Played, burn_in: int) -> list[Floats]:
-    """The cost of the reference and of no storage in each run."""
-    if problem.ramped:  # their policies are slow to play, so their exact costs stand in
-        costs = reference.optimal_cost(problem).cost, reference.no_storage_cost(problem)
-        return [np.full(len(played.nets), cost) for cost in costs]
-    best = _optimal_along(problem, played)
-    if proven_thresholds(problem):
+def _yardsticks(problem: Problem, played: Played) -> list[Floats]:
+    """The cost of the reference and of no storage in each slot."""
+    starts, proven = played.levels[:, 0], proven_thresholds(problem)
+    if proven:
+        best = paths.rolled_out(problem, proven, starts, played.nets)
         _check_regret(problem, played, best.costs(problem).mean(axis=1))
+    elif problem.ramped or rounding.is_vast(problem):  # slow to play, so exact costs stand in
+        costs = reference.optimal_cost(problem).cost, reference.no_storage_cost(problem)
+        return [np.full(played.nets.shape, cost) for cost in costs]
+    else:
+        optimal = Controller(Optimal(continuous := problem.changed(levels=None)), continuous)
+        best = paths.trace(optimal, starts, played.nets)
     both = best, paths.without_storage(problem, played.nets)
-    return [_means(problem, each.between(burn_in))[2] for each in both]
+    return [per_slot(problem, each)[2] for each in both]
 
 
-def _optimal_along(problem: Problem, played: Played) -> Played:
-    optimal = Controller(Optimal(continuous := problem.changed(levels=None)), continuous)
-    return paths.trace(optimal, played.levels[:, 0], played.nets)
+def replayed(controller: Controller, seed: int) -> Played:
+    slots = controller.problem.series.size
+    controller.progress.stage("Replaying", slots)
+    return paths.play(controller, 1, slots, seed)
 
 
 def replay(controller: Controller, seed: int) -> Means:
     """One pass over the series, beside the theorem's policy or else the hindsight bound."""
-    problem = controller.problem
-    if problem.priced or problem.ramped:
-        raise ValueError("A series with a price or a ramp limit has no reference yet.")
-    played = paths.trace(controller, *paths.sample(problem, 1, 0, seed))
-    if proven_thresholds(problem):
-        least = _optimal_along(problem, played).costs(problem).mean(axis=1)
+    problem, played = controller.problem, replayed(controller, seed)
+    starts = played.levels[:, 0]
+    if proven := proven_thresholds(problem):
+        least = paths.rolled_out(problem, proven, starts, played.nets).costs(problem).mean(axis=1)
     else:
-        least = np.array(
-            [hindsight.hindsight_cost(problem.system, problem.series, played.levels[0, 0])]
-        )
+        least = np.array([hindsight_bound.least_cost(problem, starts[0])])
     _check_regret(problem, played, least)
-    without = paths.without_storage(problem, played.nets).costs(problem).mean(axis=1)
+    if problem.ramped:
+        without = np.array([hindsight_bound.no_storage_cost(problem)])
+    else:
+        without = paths.without_storage(problem, played.nets).costs(problem).mean(axis=1)
     means = (each.mean(axis=1) for each in (played.generation, played.lost, played.costs(problem)))
     return Means(*np.array([*means, least, without]))
 

@@ -1,0 +1,38 @@
+"""Observations and actions of any space: arrays, or dicts and tuples of them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from storage_env.checks import Floats
+
+
+def mapped(function: Callable[..., Any], first: Any, *others: Any) -> Any:
+    """Apply `function` to the matching arrays of values that are nested alike."""
+    if isinstance(first, dict):
+        return {key: mapped(function, first[key], *(each[key] for each in others)) for key in first}
+    if isinstance(first, tuple):
+        return tuple(mapped(function, *parts) for parts in zip(first, *others, strict=True))
+    return function(first, *others)
+
+
+def stacked(values: list[Any]) -> Any:
+    """The batch that holds these values."""
+    return mapped(lambda *parts: np.array(parts), *values)
+
+
+def first_of(batch: Any) -> Any:
+    return mapped(lambda part: part[0], batch)
+
+
+def flat(value: Any) -> Floats:
+    """A copy of all the numbers in a value."""
+    parts: list[Floats] = []
+    mapped(lambda part: parts.append(np.asarray(part, np.float64).ravel()), value)
+    return np.concatenate(parts)
+
+
+def same(first: Floats, second: Floats) -> bool:
+    """Whether two flat values differ by no more than float32 rounding."""
+    return first.shape == second.shape and np.allclose(first, second, 1e-6, 1e-7, equal_nan=True)

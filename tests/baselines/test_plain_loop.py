@@ -1,0 +1,257 @@
+"""`evaluate` agrees with the plain Gymnasium loop, or it refuses."""
+
+import copy
+import itertools
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium import wrappers
+from scipy import stats
+
+from storage_baselines import MinGeneration, evaluate, regret_map
+from storage_baselines.scoring import progress
+from storage_env.sources import Empirical
+
+
+def make(task="RateLimited-v0", **overrides):
+    return gym.make(f"Storage/{task}", episode_slots=10**9, **overrides)
+
+
+def loop(act, env, slots=40_000, burn_in=500):
+    """The task's own mean cost and its standard error. It shares no code with the scorer."""
+    system = env.unwrapped.problem.system
+    observation, _ = env.reset(seed=12)
+    costs = []
+    for _ in range(burn_in + slots):
+        observation, _, _, _, info = env.step(act(observation))
+        bill = system.generation_weight * info.get("price", 1.0) * info["generation"]
+        costs.append(bill + system.loss_weight * info["loss_of_load"])
+    parts = np.reshape(costs[burn_in:], (40, -1)).mean(axis=1)
+    return parts.mean(), stats.sem(parts)
+
+
+def assert_agrees(result, act, env, **options):
+    cost, error = loop(act, env, **options)
+    low, high = result.cost_interval
+    assert abs(result.cost - cost) <= 4 * np.hypot(error, (high - low) / 4) + 1e-6
+
+
+def follow(observation):
+    """Roughly Theorem 1's policy on RateLimited-v0."""
+    return np.clip(0.8 * observation[..., 1:2], -1, 1)
+
+
+class Latch:
+    """Starts to refill when the store is empty, and stops at 90%."""
+
+    def __init__(self, gain=0.2):
+        self.gain, self.filling = gain, False
+
+    def __call__(self, observation):
+        self.filling = observation[0] < (0.9 if self.filling else 0.01)
+        return np.array([1.0 if self.filling else self.gain * observation[1]])
+
+
+def rescaled(env):
+    return wrappers.RescaleAction(env, np.float32(0), np.float32(1))
+
+
+def transformed(env):
+    return wrappers.TransformObservation(env, lambda seen: seen[::-1] * 3, None)
+
+
+class Sticky(gym.ActionWrapper):
+    """A user's own wrapper, with memory."""
+
+    last = 0.0
+
+    def action(self, action):
+        self.last = 0.5 * self.last + 0.5 * np.asarray(action)
+        return self.last
+
+
+class Noisy(gym.ObservationWrapper):
+    def observation(self, observation):
+        return observation + self.np_random.normal(0, 0.5, observation.shape).astype(np.float32)
+
+
+class Halved(gym.Wrapper):
+    """A user's own wrapper, without memory."""
+
+    def step(self, action):
+        return self.env.step(action / 2)
+
+
+WRAPPED = {
+    "halved": (Halved, lambda seen: 2 * follow(seen), "exact"),
+    "rescaled": (rescaled, lambda seen: (follow(seen) + 1) / 2, "exact"),
+    "transformed": (transformed, lambda seen: follow(seen[..., ::-1] / 3), "exact"),
+    "reward": (lambda env: wrappers.TransformReward(env, lambda r: 7 * r), follow, "exact"),
+    "stacked": (
+        lambda env: wrappers.FrameStackObservation(env, 3),
+        lambda seen: follow(seen[-1]) + 0.1 * follow(seen[0]),
+        "simulated",
+    ),
+    "sticky": (Sticky, follow, "simulated"),
+    "noisy": (Noisy, follow, "simulated"),
+}
+
+
+@pytest.mark.parametrize("name", WRAPPED)
+def test_the_agent_sees_and_acts_through_wrappers(name):
+    wrap, agent, method = WRAPPED[name]
+    result = evaluate(agent, wrap(make()), slots=40_000)
+    assert result.method == method
+    assert_agrees(result, agent, wrap(make()))
+    if method == "exact":
+        assert result.cost == pytest.approx(evaluate(follow, "RateLimited-v0").cost, rel=1e-4)
+        regret = regret_map(agent, wrap(make())).regret.sum()
+        assert regret == pytest.approx(result.cost - result.reference_cost, rel=1e-2)
+
+
+def test_vector_wrappers_count_too():
+    envs = wrappers.vector.NormalizeReward(gym.make_vec("Storage/RateLimited-v0", 4))
+    envs = wrappers.vector.RescaleAction(envs, np.float32(0), np.float32(1))
+    result = evaluate(lambda seen: (follow(seen) + 1) / 2, envs)
+    assert result.cost == pytest.approx(evaluate(follow, "RateLimited-v0").cost, rel=1e-4)
+
+
+def test_running_statistics_are_frozen_and_the_users_objects_left_alone():
+    env = wrappers.NormalizeObservation(make())
+    loop(follow, env, slots=40, burn_in=0)  # so few that the statistics are far off
+    twin = copy.deepcopy(env)
+    result = evaluate(follow, env)
+    assert env.update_running_mean
+    assert env.step(np.zeros(1))[0].tolist() == twin.step(np.zeros(1))[0].tolist()
+    twin.update_running_mean = False
+    assert result.method == "exact"
+    assert_agrees(result, follow, twin)
+
+
+def test_a_wrapped_series_is_replayed_through_its_wrappers():
+    series = np.random.default_rng(0).laplace(0, 14, 400)
+    cost, _ = loop(follow, Sticky(make(source=series)), slots=400, burn_in=0)
+    assert evaluate(follow, Sticky(make(source=series))).cost == pytest.approx(cost, rel=1e-9)
+
+
+def timer():
+    slots = itertools.count()
+    return lambda seen: np.ones(1) if next(slots) % 700 > 500 else 0.2 * seen[1:2]
+
+
+def late_change():
+    state = {"slots": 0}
+
+    def act(seen):
+        state["slots"] += 1
+        return 0.2 * seen[..., 1:2] + (state["slots"] % 6000 > 3000)
+
+    return act
+
+
+def rarely_random():
+    generator = np.random.default_rng(3)
+    return lambda seen: -np.ones(1) if generator.random() < 1e-3 else 0.2 * seen[1:2] + 0.05
+
+
+@pytest.mark.parametrize("build", [Latch, timer, late_change, rarely_random])
+def test_memory_and_chance_end_in_a_simulation(build):
+    result = evaluate(build(), "Tradeoff-v0", slots=48_000)
+    assert result.method == "simulated"
+    assert result.simulated_because
+    assert_agrees(result, build(), make("Tradeoff-v0"), slots=48_000)
+
+
+def test_an_agent_that_reads_the_environment_is_played_in_it():
+    env = make()
+
+    def peeking(seen):
+        return follow(seen) * (env.unwrapped._slot % 5 > 0)
+
+    result = evaluate(peeking, env, slots=40_000)
+    assert result.method == "simulated"
+    assert_agrees(result, peeking, env)
+
+
+def test_a_latch_that_only_a_rare_slot_trips_is_found():
+    class Alarm:
+        tripped = False
+
+        def __call__(self, seen):
+            self.tripped |= bool(seen[1] < -7)
+            return 0.2 * seen[1:2] * (not self.tripped)
+
+    with pytest.raises(ValueError, match="use 'simulated'"):
+        evaluate(Alarm(), "Tradeoff-v0", method="exact")
+
+
+def test_answers_that_depend_on_the_batch_are_asked_alone():
+    def act(seen):
+        return 0.3 * seen[..., 1:2] / max(np.abs(seen).max(), 1)
+
+    assert_agrees(evaluate(act, "Tradeoff-v0"), act, make("Tradeoff-v0"))
+
+
+def test_reset_clears_an_agents_memory_between_runs():
+    class Tiring:
+        """Does nothing after 3,000 slots, which a run of the scorer's does not reach."""
+
+        def reset(self):
+            self.slots = 0
+
+        def __call__(self, seen):
+            self.slots += 1
+            return follow(seen) * (self.slots < 3000)
+
+    result = evaluate(Tiring(), "RateLimited-v0", slots=32_000)
+    assert result.method == "simulated"
+    assert_agrees(result, follow, make())
+
+
+def test_long_scoring_shows_progress(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    evaluate(Latch(), "Tradeoff-v0", slots=1000, progress=False)
+    assert capsys.readouterr() == ("", "")
+    evaluate(Latch(), "Tradeoff-v0", slots=1000)
+    assert "Simulating" in capsys.readouterr().err
+
+
+DICE = Empirical([-30, -20, -10, 0, 10, 20, 30], [1, 2, 4, 6, 4, 2, 1])
+
+
+def random_case(seed):
+    generator = np.random.default_rng(seed)
+
+    def pick(*options):
+        return options[generator.integers(len(options))]
+
+    few = Empirical(generator.integers(-30, 30, 4), generator.integers(1, 5, 4))
+    system = {
+        "source": pick(DICE, few, stats.norm(-2, 15), {"kind": "laplace", "scale": 10}),
+        "storage_capacity": pick(20, 47.5, 100),
+        "generation_capacity": pick(5, 20),
+        "round_trip_efficiency": pick(1, 0.64, 0.7),
+        "charge_limit": pick(10, "inf"),
+        "loss_weight": pick(0, 30),
+        "action": pick("power", "power", "target"),
+    }
+    gain, bias = generator.uniform(0.05, 0.5), generator.uniform(-0.05, 0.1)
+    rule = MinGeneration(make("Tradeoff-v0", **system))
+    build = pick(
+        lambda: lambda seen: gain * seen[..., 1:2] + bias,
+        lambda: lambda seen: np.array([0.3 if seen[0] < 0.5 else gain * seen[1]]),
+        lambda: Latch(gain),
+        lambda: lambda seen: rule.predict(seen)[0],
+    )
+    wrap = pick(lambda env: env, wrappers.ClipAction, Sticky, Noisy, wrappers.NormalizeReward)
+    return build, lambda: wrap(make("Tradeoff-v0", **system))
+
+
+@pytest.mark.filterwarnings("ignore:.*not converged")
+@pytest.mark.parametrize("seed", range(16))
+def test_over_random_systems_laws_wrappers_and_agents(seed):
+    build, env = random_case(seed)
+    result = evaluate(build(), env(), slots=16_000)
+    assert_agrees(result, build(), env(), slots=16_000)
+    assert result.score is None or result.score_interval[0] <= 1
