@@ -1,14 +1,17 @@
 """Solving Tradeoff-v0 to 1e-3, beside QuantEcon's DiscreteDP. `docs/speed.md` gives the method."""
 
+import time
 import tracemalloc
+from functools import partial
 
 import numpy as np
 from quantecon.markov import DiscreteDP
 from scipy import sparse
+from stable_baselines3 import PPO
 from threadpoolctl import threadpool_limits
 from timing import median_seconds
 
-from storage_agents import load_agent
+from storage_agents import StorageVecEnv
 from storage_agents.extras import hardware
 from storage_baselines import evaluate, solve
 from storage_baselines.solving import reference
@@ -60,6 +63,13 @@ def ours() -> float:
     return solve(PROBLEM, tolerance=TOLERANCE).cost
 
 
+def untrained_network(task):
+    """Stable-Baselines3's usual network, with weights large enough for it to act."""
+    model = PPO("MlpPolicy", StorageVecEnv(task), seed=0)
+    model.policy.action_net.weight.data *= 30
+    return model.policy
+
+
 def main() -> None:
     truth = solve(PROBLEM, tolerance=1e-5).cost
 
@@ -77,7 +87,7 @@ def main() -> None:
             for each in ((levels, cells), (2 * levels, cells), (levels, 2 * cells))
         )
     )
-    network = load_agent("pretrained", PROBLEM)
+    network = untrained_network(PROBLEM)
     seconds = median_seconds({"ours": ours, "theirs": lambda: discrete_dp(*size)})
     seconds |= median_seconds({"network": lambda: evaluate(network, PROBLEM)})
     tracemalloc.start()
@@ -94,7 +104,14 @@ def main() -> None:
         f"{size[0] + 1} levels by {size[1]} cells"
     )
     print(f"Ratio: {seconds['theirs'] / seconds['ours']:.1f}x   target >= 20x")
-    print(f"Scoring the pretrained network exactly: {seconds['network']:.2f} s")
+    print(f"Scoring a 64 × 64 network exactly: {seconds['network']:.2f} s")
+
+    small = {"storage_capacity": 10, "generation_capacity": 10, "ramp_limit": 5}
+    evaluate(network := untrained_network("Ramping-v0"), "Ramping-v0", **small)  # compiles
+    for name, job in (("Solving", solve), ("Scoring a network on", partial(evaluate, network))):
+        start = time.process_time()
+        job("Ramping-v0")
+        print(f"{name} Ramping-v0: {time.process_time() - start:.1f} s")
 
 
 if __name__ == "__main__":

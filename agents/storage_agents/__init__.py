@@ -9,15 +9,16 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from storage_agents.loading import load_agent
     from storage_agents.portable.file import load_policy, save_policy
-    from storage_agents.training.run import train
+    from storage_agents.training.run import resume, train
     from storage_agents.training.vec_env import StorageVecEnv
 
-__all__ = ["StorageVecEnv", "load_agent", "load_policy", "save_policy", "train"]
+__all__ = ["StorageVecEnv", "load_agent", "load_policy", "resume", "save_policy", "train"]
 
 _HOMES = {
     "StorageVecEnv": "training.vec_env",
     "load_agent": "loading",
     "load_policy": "portable.file",
+    "resume": "training.run",
     "save_policy": "portable.file",
     "train": "training.run",
 }

@@ -111,7 +111,7 @@ def test_loading_never_unpickles(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"header": {"format_version": 2}}, "upgrade storage-env"),
+        ({"header": {"format_version": 3}}, "upgrade storage-env"),
         ({"header": {"activations": ["relu", "relu"]}}, "lacks 'weight_1'"),
         ({"weight_0": [[1.0]]}, "do not fit"),
         ({"bias_0": [np.nan]}, "NaN"),
@@ -131,13 +131,12 @@ def test_a_cut_file_is_named(tmp_path):
 
 def test_pretrained_agents_meet_their_targets(task):
     result = evaluate(agent := load_agent("pretrained", task), task, **agent.overrides)
-    assert agent.trained_for["action"] == "power"
-    if result.method == "replayed":
-        assert result.score > (0.8 if "Tradeoff" in task else 0.85)
-    elif "Reliability" in task:
-        assert result.score > 0.97
+    if "WindTradeoff" in task:
+        assert result.cost < 5.90
+    elif result.method == "replayed" or "Reliability" in task:
+        assert result.score > 0.98
     else:
-        assert result.gap < 0.05
+        assert result.gap < 0.005
 
 
 def test_pretrained_needs_no_torch():

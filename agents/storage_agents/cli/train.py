@@ -1,7 +1,10 @@
 """`storage-env train`."""
 
+import dataclasses
+import signal
+import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -9,71 +12,129 @@ from storage_agents.cli.common import (
     JsonFlag,
     TaskOptions,
     option_groups,
+    parse_overrides,
     print_json,
     print_table,
     progress_bar,
     say,
 )
+from storage_env.problem import problem_of
 
-_INTERRUPTED = 130  # the shell's status for Ctrl-C
+if TYPE_CHECKING:
+    from storage_agents.training.run import Run
+    from storage_baselines import Evaluation
+
+_SIGNALLED = 128  # the shell's status for a signal is this plus its number
+_LABELS = {
+    "min-generation": "paper: min-generation",
+    "min-loss-of-load": "paper: min-loss-of-load",
+    "best-thresholds": "best fixed thresholds",
+}
+_REFERENCES = {"lower-bound": "hindsight (lower bound)"}
 
 
 @option_groups
 def train(
     options: TaskOptions,
-    algo: Annotated[str, typer.Option(help="sac, ppo, dqn or q-learning.")] = "sac",
+    algo: Annotated[
+        str | None, typer.Option(help="sac (the default), ppo, dqn, q-learning or value.")
+    ] = None,
     steps: Annotated[
         int | None, typer.Option(help="Environment steps; the tuned budget by default.")
     ] = None,
-    seed: Annotated[int, typer.Option(help="Fixes the run.")] = 0,
+    seed: Annotated[int | None, typer.Option(help="Fixes the run; 0 by default.")] = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Where to save; a new folder in runs/ by default."),
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the run in DIR.")] = False,
+    resume: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Go on with the run in this folder.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Train an agent, save it, and score it beside the paper's policies.
+    """Train an agent, and score it beside no storage, the paper's policies and the optimum.
 
-    Ctrl-C stops early and saves what was learned.
+    Ctrl-C, SIGTERM and SIGHUP stop early and save what was learned. So does a checkpoint a minute.
     """
     from storage_agents.training import run as training
+    from storage_agents.training.settings import check_request
+    from storage_agents.training.verdict import PoorResultWarning
+
+    warnings.simplefilter("ignore", PoorResultWarning)  # it is said below, after the table
+    if resume is None:
+        algo, seed = "sac" if algo is None else algo, seed or 0
+        check_request(algo, seed, steps, parse_overrides(options.settings).get("levels"))
+        task, overrides = options.task_id(), options.overrides()
+        request: dict[str, Any] = {"steps": steps, "seed": seed, "out": out, "overwrite": overwrite}
+        with progress_bar(f"{algo} on {task}") as progress:
+            run = training.train(task, algo, progress=progress, **request, **overrides)
+    else:
+        given = dataclasses.asdict(options) | {"algo": algo, "seed": seed, "out": out}
+        _refuse_beside_resume(given | {"overwrite": overwrite})
+        with progress_bar(str(resume)) as progress:
+            run = training.resume(resume, steps=steps, progress=progress)
+    (_print_json if as_json else _print_table)(run, _baselines(run))
+    if run.advice:
+        say(run.advice, stderr=as_json)
+    if run.interrupted:
+        raise typer.Exit(_SIGNALLED + (run.signal or signal.SIGINT))
+
+
+def _refuse_beside_resume(options: dict[str, Any]) -> None:
+    for name, value in options.items():
+        if value is not None and value is not False and value != []:
+            flag = "set" if name == "settings" else name.replace("_", "-")
+            raise ValueError(f"--resume takes the run's own options, bar --steps; drop --{flag}.")
+
+
+def _baselines(run: "Run") -> dict[str, "Evaluation"]:
+    from storage_agents.training.run import optional
     from storage_baselines import evaluate
 
-    problem = options.problem()
-    with progress_bar(f"{algo} on {problem.task}") as progress:
-        run = training.train(
-            problem, algo, steps=steps, seed=seed, out=out, overwrite=overwrite, progress=progress
-        )
-    names = ["min-generation", "min-loss-of-load"]
-    names += ["optimal"] * (run.evaluation.reference_kind == "computed")
-    continuous = problem.changed(levels=None, split="test")
-    others = {name: evaluate(name, continuous) for name in names}
-    if as_json:
-        about = {"out": str(run.folder), "steps": run.steps, "interrupted": run.interrupted}
-        baselines = {name: result.as_dict() for name, result in others.items()}
-        print_json(run.evaluation.as_dict() | about | {"baselines": baselines})
-    else:
-        print_table(
-            ("Agent", "Score", "Gap", "Cost", "Generation", "Loss of load"),
-            [
-                (
-                    name,
-                    None if result.score is None else f"{result.score:z.4f}",
-                    None if result.gap is None else f"{result.gap:z.1%}",
-                    result.cost,
-                    result.generation,
-                    f"{result.loss_of_load_probability:.3g}",
-                )
-                for name, result in ({algo: run.evaluation} | others).items()
-            ],
-        )
-        mine = run.evaluation
-        say(
-            f"A score of 1 is the reference, {mine.reference_cost:.6g} ({mine.reference_kind}), "
-            f"and 0 is no storage, {mine.no_storage_cost:.6g}."
-        )
-        stopped = f"Stopped after {run.steps:,} steps. " * run.interrupted
-        say(f"{stopped}Saved in {run.folder}.")
+    results = {}
+    with optional("score the baselines"):
+        problem = problem_of(run.policy.task, **run.policy.overrides)
+        problem = problem.changed(levels=None, split="test")
+        for name in ("min-generation", "min-loss-of-load"):
+            results[name] = evaluate(name, problem)
+        if run.best_thresholds:
+            results["best-thresholds"] = run.best_thresholds
+        if run.evaluation.reference_kind == "computed":
+            results["optimal"] = evaluate("optimal", problem)
+    return results
+
+
+def _print_json(run: "Run", baselines: dict[str, "Evaluation"]) -> None:
+    about = {"out": str(run.folder), "steps": run.steps, "interrupted": run.interrupted}
+    others = {name: result.as_dict() for name, result in baselines.items()}
+    print_json(run.evaluation.as_dict() | about | {"advice": run.advice, "baselines": others})
+
+
+def _print_table(run: "Run", baselines: dict[str, "Evaluation"]) -> None:
+    mine = run.evaluation
+
+    def row(name: str, cost: float, score: float | None, result: "Evaluation | None") -> list[Any]:
+        gap = cost / mine.reference_cost - 1 if mine.reference_cost > 0 else None
+        gap = result.gap if result else gap
+        return [
+            name,
+            None if score is None or mine.score is None else f"{score:z.4f}",
+            None if gap is None else f"{gap:z.2%}",
+            f"{cost:.7g}",
+            result and f"{result.generation:.5g}",
+            result and f"{result.loss_of_load_probability:.3g}",
+        ]
+
+    best = baselines.pop("optimal", None)
+    reference = _REFERENCES.get(mine.reference_kind, f"optimum ({mine.reference_kind})")
+    rows = [
+        row(run.algorithm, mine.cost, mine.score, mine),
+        row("no storage", mine.no_storage_cost, 0.0, None),
+        *(row(_LABELS[name], each.cost, each.score, each) for name, each in baselines.items()),
+        row(reference, mine.reference_cost, 1.0, best),
+    ]
+    print_table(("Agent", "Score", "Gap", "Cost", "Generation", "Load lost"), rows)
+    say(f"Saved in {run.folder}.")
     if run.interrupted:
-        raise typer.Exit(_INTERRUPTED)
+        say(f"Stopped after {run.steps:,} steps; go on with train --resume {run.folder}.")

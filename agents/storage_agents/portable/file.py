@@ -1,28 +1,28 @@
 """The portable policy file: an `.npz` of plain arrays. `docs/formats.md` lists them."""
 
-import json
-import zipfile
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from storage_agents.portable.network import Layer, Network, from_model
-from storage_baselines.scoring.controller import interface
+from storage_agents.portable.archive import Arrays, read_archive, unreadable, write_archive
+from storage_agents.portable.faithful import faithful_network, normalizer_of
+from storage_agents.portable.network import Network
+from storage_agents.value.policy import ValuePolicy
+from storage_baselines.scoring.fit import interface
 from storage_env import checks
-from storage_env.files import PathLike, atomic_path, check_format
+from storage_env.encoding import observation_size
+from storage_env.files import PathLike, check_format
 from storage_env.problem import Problem, problem_of
 from storage_env.rollout import Table
 
-FORMAT, VERSION = "storage-env policy", 1
-_MOST_BYTES = 2**28
+FORMAT, VERSION = "storage-env policy", 2
+Function = Network | Table | ValuePolicy
 
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """A network or a table, with the task that it was trained for."""
+    """A network, a table or a value function, with the task that it was trained for."""
 
-    function: Network | Table
+    function: Function
     task: str
     overrides: dict[str, Any]
     trained_for: dict[str, Any]
@@ -32,14 +32,9 @@ class Policy:
         return self.function.predict(observation)
 
 
-def as_policy(agent: Any, problem: Problem) -> Policy:
-    if not isinstance(agent, Network | Table):
-        if not hasattr(agent, "policy") or not hasattr(agent, "get_vec_normalize_env"):
-            raise ValueError(
-                f"A policy file holds a Stable-Baselines3 model or a Table, not {agent!r}."
-            )
-        agent = from_model(agent)
-    policy = Policy(agent, problem.task, problem.saved_overrides(), interface(problem))
+def as_policy(function: Function, problem: Problem) -> Policy:
+    trained_for = interface(problem) | {"observation_size": observation_size(problem.encoding)}
+    policy = Policy(function, problem.task, problem.saved_overrides(), trained_for)
     _check_spaces(policy)
     return policy
 
@@ -47,44 +42,58 @@ def as_policy(agent: Any, problem: Problem) -> Policy:
 def save_policy(agent: Any, path: PathLike, env: Any = None) -> None:
     """Write a Stable-Baselines3 model, a `Table` or a loaded policy as a portable file.
 
-    `env` is the environment or task id that it was trained on; a model's own by default.
+    `env` is the environment or task id that it was trained on; a model's own by default. The file
+    acts in the plain task as the agent does there. So it takes in a `VecNormalize`, and any other
+    wrapper that may change observations or actions is refused.
     """
-    if not isinstance(agent, Policy):
-        agent = as_policy(agent, problem_of(getattr(agent, "env", None) if env is None else env))
+    policy = agent if isinstance(agent, Policy) else _policy_of(agent, env)
     header: dict[str, Any] = {
         "format": FORMAT,
-        "format_version": VERSION,
-        "task": agent.task,
-        "overrides": agent.overrides,
-        "trained_for": agent.trained_for,
+        "format_version": _least_version(policy),
+        "task": policy.task,
+        "overrides": policy.overrides,
+        "trained_for": policy.trained_for,
     }
-    function = agent.function
-    arrays: dict[str, Any]
+    function = policy.function
     if isinstance(function, Table):
-        header["kind"], arrays = "table", dict(vars(function))
+        write_archive(path, header | {"kind": "table"}, vars(function))
+    elif isinstance(function, ValuePolicy):
+        write_archive(path, header | {"kind": "value"}, function.arrays())
     else:
         header |= {"kind": "network", "activations": [each.activation for each in function.layers]}
-        arrays = {"mean": function.mean, "std": function.std, "limit": function.limit}
-        for number, layer in enumerate(function.layers):
-            arrays[f"weight_{number}"] = layer.weight.astype(np.float32)
-            arrays[f"bias_{number}"] = layer.bias.astype(np.float32)
-    with atomic_path(path) as scratch, scratch.open("wb") as file:
-        np.savez_compressed(file, header=json.dumps(header), **arrays)
+        write_archive(path, header, function.arrays())
+
+
+def _policy_of(agent: Any, env: Any) -> Policy:
+    is_model = hasattr(agent, "policy") and hasattr(agent, "get_vec_normalize_env")
+    if not (is_model or isinstance(agent, Function)):
+        raise ValueError(
+            f"A policy file holds a Stable-Baselines3 model or a Table, not {agent!r}."
+        )
+    if env is None:
+        env = getattr(agent, "env", None)
+    if env is None and hasattr(agent, "trained_for"):  # the model.zip of a training folder
+        env = problem_of(agent.task, **agent.overrides)
+    if env is None:
+        raise ValueError("save_policy needs env, the environment or task that the agent is for.")
+    problem = problem_of(env)
+    if is_model:
+        return as_policy(faithful_network(agent, env, problem), problem)
+    if normalizer_of(env) is not None:
+        raise ValueError("A policy file holds a VecNormalize only with a Stable-Baselines3 model.")
+    return as_policy(agent, problem)
+
+
+def _least_version(policy: Policy) -> int:
+    """Version 1 wherever it will do, so that an autograder built earlier still reads the file."""
+    function, wanted = policy.function, policy.trained_for
+    newer = isinstance(function, ValuePolicy) or getattr(function, "stretch", None)
+    return VERSION if newer or _observation_size(wanted) != _plain_size(wanted) else 1
 
 
 def load_policy(path: PathLike) -> Policy:
     """Read a portable policy file. Nothing in it is unpickled or run."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > _MOST_BYTES:
-                raise ValueError(f"it unpacks to more than {_MOST_BYTES >> 20} MB")
-        with np.load(path, allow_pickle=False) as contents:
-            arrays = dict(contents)
-        header = json.loads(arrays["header"].item())
-    except FileNotFoundError:
-        raise ValueError(f"There is no policy file {path}.") from None
-    except Exception as error:  # a damaged archive fails in zipfile, zlib, NumPy or json
-        raise _unreadable(path, error) from error
+    header, arrays = read_archive(path, "policy file")
     check_format(header, FORMAT, VERSION, path)
     try:
         policy = Policy(
@@ -95,38 +104,37 @@ def load_policy(path: PathLike) -> Policy:
         )
         _check_spaces(policy)
     except (KeyError, TypeError, ValueError) as error:
-        raise _unreadable(path, error) from error
+        raise unreadable(path, "policy file", error) from error
     return policy
 
 
-def _unreadable(path: PathLike, error: Exception) -> ValueError:
-    reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
-    return ValueError(f"{path} is not a readable policy file: {reason}.")
-
-
-def _function(header: dict[str, Any], arrays: dict[str, Any]) -> Network | Table:
-    if checks.choice("kind", header["kind"], ("network", "table")) == "table":
+def _function(header: dict[str, Any], arrays: Arrays) -> Function:
+    kind = checks.choice("kind", header["kind"], ("network", "table", "value"))
+    if kind == "table":
         return Table(arrays["storage_edges"], arrays["net_edges"], arrays["actions"])
+    if kind == "value":
+        return ValuePolicy.from_arrays(arrays)
+    return Network.from_arrays(arrays, header["activations"])
 
-    def floats(name: str) -> checks.Floats:
-        return np.asarray(arrays[name], np.float64)
 
-    layers = tuple(
-        Layer(floats(f"weight_{number}"), floats(f"bias_{number}"), activation)
-        for number, activation in enumerate(header["activations"])
-    )
-    return Network(layers, floats("mean"), floats("std"), float(floats("limit")))
+def _plain_size(wanted: dict[str, Any]) -> int:
+    """Of an observation without a price, observed columns or a ramp limit."""
+    return 2 + 2 * wanted["time_of_day"] + wanted["history"]
+
+
+def _observation_size(wanted: dict[str, Any]) -> int:
+    return wanted.get("observation_size", _plain_size(wanted))
 
 
 def _check_spaces(policy: Policy) -> None:
     wanted, function = policy.trained_for, policy.function
-    checks.choice("action", wanted["action"], ("power", "target"))
+    checks.choice("action", wanted["action"], ("power", "target", "generation"))
     checks.number("scale", wanted["scale"], 0, above=True)
-    size = 2 + 2 * wanted["time_of_day"] + wanted["history"]
+    size, levels = _observation_size(wanted), wanted["levels"] or 0
     if isinstance(function, Table):
-        fits = (function.actions.dtype.kind != "f") == bool(wanted["levels"])
+        fits = (function.actions.dtype.kind != "f") == bool(levels)
         fits &= len(function.actions) == 1 or wanted["time_of_day"]
     else:
-        fits = (function.mean.size, function.layers[-1].bias.size) == (size, wanted["levels"] or 1)
+        fits = (function.observation_size, function.action_levels) == (size, levels)
     if not fits:
         raise ValueError(f"The policy was made for other spaces than those of {policy.task}.")

@@ -1,65 +1,114 @@
 """SAC, PPO and DQN from Stable-Baselines3, built from tuned settings."""
 
+import io
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import stable_baselines3
 import torch
-from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.utils import LinearSchedule
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
-from storage_agents.training.vec_env import StorageVecEnv
-from storage_env.encoding import full_power
+from storage_agents.portable.archive import Arrays
+from storage_agents.portable.network import Network, from_model
+from storage_agents.training.practice import Practice
+from storage_agents.training.scaling import action_gain, stretch_of
+from storage_agents.training.stretched import POLICIES
+from storage_env.encoding import observation_size
 from storage_env.problem import Problem
 
+_OURS = ("steps", "envs", "levels", "reward_scale", "exploring_starts", "storage_credit", "stretch")
+_BUFFER_VALUES = 2**26  # of observations, which a long history would otherwise multiply
+_REFILL = 50_000  # steps gathered before a resumed run updates again
 
-class _ScaledRewards(VecEnvWrapper):
-    def __init__(self, venv: VecEnv, divisor: float) -> None:
-        super().__init__(venv)
-        self._divisor = divisor
 
-    def reset(self) -> VecEnvObs:
-        return self.venv.reset()
+class Deep:
+    """A `Method` of `learner.py`."""
 
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, dones, infos = self.venv.step_wait()
-        return observations, rewards / self._divisor, dones, infos
+    def __init__(
+        self,
+        problem: Problem,
+        algorithm: str,
+        settings: dict[str, Any],
+        reward_divisor: float,
+        seed: int,
+    ) -> None:
+        self._budget, self._seed = settings["steps"], seed
+        self._model = build_model(problem, algorithm, settings, reward_divisor, seed)
+        # Offered only if it gives the task's own actions.
+        self.model = self._model if self._model.action_space == problem.action_space() else None
+
+    def function(self) -> Network:
+        return from_model(self._model)
+
+    def run(self, after_step: Callable[[int], None]) -> None:
+        model, done = self._model, self._model.num_timesteps
+        updates = getattr(model, "gradient_steps", None)
+        refilled = done + min(_REFILL, done, (self._budget - done) // 10)
+
+        def step(steps: int) -> None:
+            if updates:
+                model.gradient_steps = updates
+            after_step(steps)  # which may save the model, so it must see the true setting
+            if updates and steps < refilled:
+                model.gradient_steps = 0
+
+        try:
+            fit(model, self._budget - done, step)
+        finally:
+            if updates:
+                model.gradient_steps = updates
+
+    def state(self) -> Arrays:
+        self._model.save(file := io.BytesIO())
+        return {"model": np.frombuffer(file.getvalue(), np.uint8)}
+
+    def restore(self, state: Arrays, steps: int) -> list[str]:
+        model = self._model
+        # Without its data, a .zip is read as tensors alone, and runs no code.
+        file = io.BytesIO(state["model"].tobytes())
+        _, parameters, variables = load_from_zip_file(file, load_data=False, device="cpu")
+        model.set_parameters(parameters)
+        for name, tensor in (variables or {}).items():
+            getattr(model, name).data = tensor.data
+        model.num_timesteps = steps
+        model.set_random_seed(int(np.random.SeedSequence([self._seed, steps]).generate_state(1)[0]))
+        return [
+            "the replay buffer" if hasattr(model, "replay_buffer") else "the unfinished rollout"
+        ]
 
 
 def build_model(
     problem: Problem, algorithm: str, settings: dict[str, Any], reward_divisor: float, seed: int
-) -> BaseAlgorithm:
-    options = {
-        name: value
-        for name, value in settings.items()
-        if name not in ("steps", "levels", "reward_scale")
-    }
-    if slots := options.pop("exploring_starts", None):
-        # A daily cycle starts at hour 0, so its episodes must span the day.
-        slots *= problem.law.period if problem.law else 1
-        problem = problem.changed(episode_slots=slots, initial_storage="random")
-    env = _ScaledRewards(StorageVecEnv(problem, options.pop("envs")), reward_divisor)
+) -> Any:
+    options = {name: value for name, value in settings.items() if name not in _OURS}
+    stretch = stretch_of(problem) if settings.get("stretch") else None
+    env = Practice(problem, settings, reward_divisor, stretch)
     policy = {
         "net_arch": options.pop("net_arch"),
         "activation_fn": getattr(torch.nn, options.pop("activation", "ReLU")),
         "optimizer_kwargs": {"fused": True},  # networks this small spend their time on calls
     }
-    gain = _action_gain(problem)
+    if stretch:
+        policy["stretch"] = stretch._asdict()
+    gain = action_gain(problem, stretch)
     if algorithm == "sac":
         policy["n_critics"] = options.pop("n_critics")
         options["target_entropy"] -= math.log(gain)
+        if stretch:  # until then it would draw from all of the task's actions
+            options["learning_starts"] = 0
     if algorithm == "ppo":
         policy["log_std_init"] = options.pop("log_std_init") - math.log(gain)
     else:
-        options["buffer_size"] = min(max(settings["steps"], 10_000), 1_000_000)
+        most = min(1_000_000, _BUFFER_VALUES // observation_size(problem.encoding))
+        options["buffer_size"] = min(max(settings["steps"], 10_000), most)
     rate, critic_gain = options.pop("learning_rate"), options.pop("critic_gain", 0.0)
     model = getattr(stable_baselines3, algorithm.upper())(
-        "MlpPolicy",
+        POLICIES[algorithm] if stretch else "MlpPolicy",
         env,
         learning_rate=LinearSchedule(rate, rate / 100, 1.0),
         policy_kwargs=policy,
@@ -73,12 +122,6 @@ def build_model(
     env.seed(seed * env.num_envs)
     model.set_logger(Logger(None, []))
     return model
-
-
-def _action_gain(problem: Problem) -> float:
-    """How many standard deviations of Δ a full action spans, so that noise suits any system."""
-    span = (full_power(problem.system, True) + full_power(problem.system, False)) / 2
-    return 1.0 if problem.encoding.target else max(span / problem.encoding.scale, 1.0)
 
 
 @torch.no_grad()
@@ -113,10 +156,12 @@ def _lean_torch() -> Iterator[None]:
         torch.distributions.Distribution.set_default_validate_args(checked)
 
 
-def fit(model: BaseAlgorithm, steps: int, after_step: Callable[[int], None]) -> None:
+def fit(model: Any, steps: int, after_step: Callable[[int], None]) -> None:
+    """Take `steps` more steps."""
+
     def callback(*_: Any) -> bool:
         after_step(model.num_timesteps)
         return True
 
     with _lean_torch():
-        model.learn(steps, callback=callback)
+        model.learn(steps, callback=callback, reset_num_timesteps=False)

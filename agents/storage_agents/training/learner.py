@@ -1,95 +1,164 @@
 """One algorithm learning one task, with a learning curve."""
 
+import dataclasses
 import time
+import warnings
 from collections.abc import Callable
-from typing import Any
+from functools import cached_property
+from typing import Any, Protocol
 
-from storage_agents.extras import require
-from storage_agents.portable.file import Policy, as_policy
-from storage_agents.training.q_learning import q_learning
-from storage_agents.training.settings import tuned_settings
-from storage_baselines.scoring.evaluation import rough_evaluation
-from storage_baselines.solving.reference import no_storage_cost
-from storage_env import checks
+from storage_agents.portable.archive import Arrays
+from storage_agents.portable.file import Function, Policy, as_policy
+from storage_agents.training.q_learning import QLearning
+from storage_agents.training.scaling import typical_cost
+from storage_agents.training.settings import check_request, tuned_settings
+from storage_agents.value.experience import whole_series
+from storage_agents.value.learning import cost_along, value_learning
+from storage_agents.value.policy import ValuePolicy
+from storage_baselines.scoring.evaluation import Evaluation, rough_evaluation
 from storage_env.problem import Problem
-from storage_env.rollout import Thresholds, rollout
 
 CURVE_POINTS = 12
-LARGEST_SEED = 2**32 - 1
+
+
+class Method(Protocol):
+    """What each algorithm gives a `Learner`."""
+
+    model: Any  # a Stable-Baselines3 model that gives the task's actions, or None
+
+    def run(self, after_step: Callable[[int], None]) -> None:
+        """Learn up to the budget, reporting the steps taken so far."""
+
+    def function(self) -> Function:
+        """The present deterministic policy."""
+
+    def state(self) -> Arrays:
+        """What `restore` needs."""
+
+    def restore(self, state: Arrays, steps: int) -> list[str]:
+        """Go on from a state, and return what it did not hold."""
 
 
 class Learner:
     """Holds what has been learned so far, so that an interrupted `learn` loses nothing.
 
+    `changes` replace some of the tuned settings, or with `exact` all of them.
+
     Attributes:
-        model: The Stable-Baselines3 model, or None for Q-learning.
-        curve: The `steps`, `cost` and `score` at even stages. It never steers the training.
+        curve: The `steps`, `seconds`, `cost` and `score` at even stages. It never steers training.
         seconds: The processor time spent learning, without that of the curve.
     """
 
     def __init__(
-        self, problem: Problem, algorithm: str, seed: int, changes: dict[str, Any] | None = None
+        self,
+        problem: Problem,
+        algorithm: str,
+        seed: int,
+        changes: dict[str, Any] | None = None,
+        *,
+        exact: bool = False,
     ) -> None:
-        self.algorithm, self.seed = algorithm, checks.integer("seed", seed, 0, LARGEST_SEED)
         changes = changes or {}
-        self.settings = tuned_settings(algorithm, problem.task, changes.get("steps")) | changes
-        if algorithm == "sac" and problem.encoding.levels:
-            raise ValueError("sac needs continuous actions; drop levels, or use dqn or ppo.")
-        if algorithm == "dqn" and not problem.encoding.levels:
+        check_request(algorithm, seed, changes.get("steps"), problem.encoding.levels or None)
+        self.algorithm, self.seed = algorithm, int(seed)
+        tuned = {} if exact else tuned_settings(algorithm, problem, changes.get("steps"))
+        self.settings = tuned | changes
+        self.settings["steps"] = int(self.settings["steps"])
+        if algorithm == "dqn" and not (problem.encoding.levels or self.settings.get("stretch")):
             problem = problem.changed(levels=self.settings["levels"])
-        if algorithm != "q-learning":
-            require("stable_baselines3", "train", f"Training with {algorithm}")
         self.problem = problem
         problem.saved_overrides()  # a source that cannot be saved must fail before the work
         self.reward_divisor = 1.0
         if "reward_scale" in self.settings:
-            self.reward_divisor = self.settings["reward_scale"] * _typical_cost(problem)
-        self.model: Any = None
+            self.reward_divisor = self.settings["reward_scale"] * typical_cost(problem)
         self.curve: list[dict[str, Any]] = []
         self.steps, self.seconds = 0, 0.0
-        self._table: Any = None
+
+    @cached_property
+    def method(self) -> Method:
+        if self.algorithm == "q-learning":
+            return QLearning(self.problem, self.settings, self.seed)
+        if self.algorithm == "value":
+            return _ValueLearning(self.problem, self.settings, self.seed)
+        from storage_agents.training.deep import Deep
+
+        return Deep(self.problem, self.algorithm, self.settings, self.reward_divisor, self.seed)
 
     def policy(self) -> Policy:
         """The present deterministic policy."""
-        return as_policy(self.model or self._table, self.problem)
+        return as_policy(self.method.function(), self.problem)
 
     def learn(self, progress: Callable[[int], None] = lambda steps: None) -> None:
-        budget = int(self.settings["steps"])
+        """Go on to the budget."""
+        budget, method = self.settings["steps"], self.method
+        stage = self.steps * CURVE_POINTS // budget
         clock = time.process_time()
 
         def after_step(steps: int) -> None:
-            nonlocal clock
+            nonlocal clock, stage
             self.steps = steps
             self.seconds += time.process_time() - clock
-            if budget > steps >= budget * (len(self.curve) + 1) / CURVE_POINTS:
-                self.curve.append(curve_point(steps, self.policy(), self.problem))
             progress(steps)
+            if budget > steps >= budget * (stage + 1) / CURVE_POINTS:
+                stage += 1
+                try:
+                    self.mark(self._rough_result())
+                except Exception as error:  # the curve is not worth the run
+                    warnings.warn(f"The learning curve ends here: {error}", stacklevel=1)
+                    stage = CURVE_POINTS
             clock = time.process_time()
 
-        if self.algorithm == "q-learning":
-            for steps, table in q_learning(self.problem, self.settings, self.seed):
-                self._table = table
-                after_step(steps)
-            return
-        from storage_agents.training import deep
+        if self.steps < budget:
+            method.run(after_step)
 
-        self.model = deep.build_model(
-            self.problem, self.algorithm, self.settings, self.reward_divisor, self.seed
-        )
-        clock = time.process_time()
-        deep.fit(self.model, budget, after_step)
+    def _rough_result(self) -> Evaluation:
+        policy = self.policy()
+        if self.problem.law or not isinstance(policy.function, ValuePolicy):
+            return rough_evaluation(policy, self.problem)
+        # Its compiled loop is many times faster than the plain one.
+        test = self.problem.changed(split="test")
+        cost = cost_along(policy.function, whole_series(test)) / test.series.size
+        result = rough_evaluation("min-generation", test.changed(levels=None))
+        possible = result.no_storage_cost - result.reference_cost
+        score = None if result.score is None else (result.no_storage_cost - cost) / possible
+        return dataclasses.replace(result, cost=cost, score=score)
+
+    def mark(self, result: Evaluation) -> None:
+        """Put the present policy's result on the curve."""
+        self.curve = [point for point in self.curve if point["steps"] < self.steps]
+        self.curve.append(_point(self.steps, result) | {"seconds": self.seconds})
 
 
-def curve_point(steps: int, agent: Any, problem: Problem) -> dict[str, Any]:
-    result = rough_evaluation(agent, problem)
+def curve_point(steps: int, agent: Any, task: Any) -> dict[str, Any]:
+    return _point(steps, rough_evaluation(agent, task))
+
+
+def _point(steps: int, result: Evaluation) -> dict[str, Any]:
     return {"steps": steps, "cost": result.cost, "score": result.score}
 
 
-def _typical_cost(problem: Problem) -> float:
-    """The cost without storage, which makes one reward scale suit systems of any size."""
-    if problem.law:
-        cost = no_storage_cost(problem)
-    else:
-        cost = rollout(problem, Thresholds(0, 0), storage_capacity=0, initial_storage=0).cost
-    # Where that is nearly free, careless charging is what costs.
-    return max(cost, 0.1 * problem.system.generation_weight * problem.encoding.scale) or 1.0
+class _ValueLearning:
+    """The `Method` of `storage_agents.value`, whose policy is all of its state."""
+
+    model = None
+
+    def __init__(self, problem: Problem, settings: dict[str, Any], seed: int) -> None:
+        self._arguments = problem, settings, seed
+        self._policy: ValuePolicy | None = None
+        self._done = 0
+
+    def run(self, after_step: Callable[[int], None]) -> None:
+        for steps, policy in value_learning(*self._arguments, self._policy, self._done):
+            self._policy = policy
+            after_step(steps)
+
+    def function(self) -> ValuePolicy:
+        assert self._policy is not None
+        return self._policy
+
+    def state(self) -> Arrays:
+        return self.function().arrays()
+
+    def restore(self, state: Arrays, steps: int) -> list[str]:
+        self._policy, self._done = ValuePolicy.from_arrays(state), steps
+        return ["the optimiser's moments"]

@@ -5,57 +5,87 @@
 where s is the bin of the observation, and the step shrinks with the visits to (s, a).
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from storage_agents.portable.archive import Arrays
+from storage_agents.portable.stretch import bent
+from storage_agents.training.scaling import stretch_of
 from storage_env.envs.vector import StorageVectorEnv
 from storage_env.problem import Problem
 from storage_env.rollout import Table
 
 
-def q_learning(
-    problem: Problem, settings: dict[str, Any], seed: int
-) -> Iterator[tuple[int, Table]]:
-    """Yield the steps taken and the greedy policy, which goes on changing in place."""
-    count, levels = settings["envs"], problem.encoding.levels
-    choices: np.ndarray
-    if levels:
-        choices = np.arange(levels)
-    else:  # most good moves are small, so the choices are densest near idle
+class QLearning:
+    """A `Method` of `learner.py`. It sees the level, Δ and the time of day, and nothing else."""
+
+    model = None
+
+    def __init__(self, problem: Problem, settings: dict[str, Any], seed: int) -> None:
+        self._problem, self._settings, self._seed, self._done = problem, settings, seed, 0
+        encoding = problem.encoding
+        day_parts = settings["day_parts"] if encoding.clock else 1
+        shape = (day_parts, settings["storage_bins"], settings["net_bins"])
+        storage_edges = np.linspace(0, 1, shape[1] + 1)[1:-1]
         even = np.linspace(-1, 1, settings["actions"], dtype=np.float32)
-        choices = even if problem.encoding.target else even * np.abs(even)
-    day_parts = settings["day_parts"] if problem.encoding.clock else 1
-    shape = (day_parts, settings["storage_bins"], settings["net_bins"])
-    policy = Table(
-        storage_edges=np.linspace(0, 1, shape[1] + 1)[1:-1],
-        net_edges=np.sinh(np.linspace(-1.8, 1.8, shape[2] - 1)),
-        actions=np.full(shape, choices[choices.size // 2]),
-    )
-    # Rewards are never positive, so starting at 0 makes every untried action worth trying.
-    q = np.zeros((policy.actions.size, choices.size))
-    visits = np.zeros_like(q)
-    greedy = np.full(len(q), choices.size // 2)
+        self._choices: np.ndarray
+        if encoding.levels:
+            self._choices = np.arange(encoding.levels)
+        elif settings.get("stretch"):
+            stretch = stretch_of(problem)
+            self._choices = stretch.action(even).astype(np.float32)
+            storage_edges = bent(storage_edges, np.arcsinh(stretch.gains[0]))
+        else:  # most good moves are small, so the choices are densest near idle
+            self._choices = even if encoding.target else even * np.abs(even)
+        idle = self._choices.size // 2
+        net_edges = np.sinh(np.linspace(-1.8, 1.8, shape[2] - 1))
+        self._table = Table(storage_edges, net_edges, np.full(shape, self._choices[idle]))
+        # Rewards are seldom positive, so starting at 0 makes every untried action worth trying.
+        self._q = np.zeros((self._table.actions.size, self._choices.size))
+        self._visits = np.zeros_like(self._q)
+        self._greedy = np.full(len(self._q), idle)
 
-    generator = np.random.default_rng([seed, 1])
-    env = StorageVectorEnv(count, problem, autoreset_mode="Disabled")
-    observations, _ = env.reset(seed=seed * count)
-    for steps in range(count, settings["steps"] + count, count):
-        states = np.ravel_multi_index(policy.bins(observations), shape)
-        explore = generator.random(count) < settings["exploration"]
-        actions = np.where(explore, generator.integers(choices.size, size=count), greedy[states])
-        observations, rewards, _, truncated, _ = env.step(choices[actions])
+    def function(self) -> Table:
+        """The greedy policy, which goes on changing in place."""
+        return self._table
 
-        # An episode's end is only a time limit, so the next state's value always counts.
-        following = np.ravel_multi_index(policy.bins(observations), shape)
-        target = rewards + settings["gamma"] * q[following, greedy[following]]
-        visits[states, actions] += 1
-        step = visits[states, actions] ** -settings["step_decay"]
-        q[states, actions] += step * (target - q[states, actions])
-        greedy[states] = q[states].argmax(axis=1)
-        policy.actions.flat[states] = choices[greedy[states]]
+    def run(self, after_step: Callable[[int], None]) -> None:
+        settings, table, choices = self._settings, self._table, self._choices
+        q, visits, greedy, count = self._q, self._visits, self._greedy, settings["envs"]
+        generator = np.random.default_rng([self._seed, 1 + self._done])
+        env = StorageVectorEnv(count, self._problem, autoreset_mode="Disabled")
+        observations, _ = env.reset(seed=self._seed * count + (self._done << 48))
+        for steps in range(self._done + count, settings["steps"] + count, count):
+            states = np.ravel_multi_index(table.bins(observations), table.actions.shape)
+            explore = generator.random(count) < settings["exploration"]
+            random = generator.integers(choices.size, size=count)
+            actions = np.where(explore, random, greedy[states])
+            observations, rewards, _, truncated, _ = env.step(choices[actions])
 
-        if truncated.any():
-            observations, _ = env.reset(options={"reset_mask": truncated})
-        yield steps, policy
+            # An episode's end is only a time limit, so the next state's value always counts.
+            following = np.ravel_multi_index(table.bins(observations), table.actions.shape)
+            target = rewards + settings["gamma"] * q[following, greedy[following]]
+            visits[states, actions] += 1
+            step = visits[states, actions] ** -settings["step_decay"]
+            q[states, actions] += step * (target - q[states, actions])
+            self._choose(states)
+
+            if truncated.any():
+                observations, _ = env.reset(options={"reset_mask": truncated})
+            after_step(steps)
+
+    def _choose(self, states: np.ndarray) -> None:
+        self._greedy[states] = self._q[states].argmax(axis=1)
+        self._table.actions.flat[states] = self._choices[self._greedy[states]]
+
+    def state(self) -> Arrays:
+        return {"q": self._q, "visits": self._visits}
+
+    def restore(self, state: Arrays, steps: int) -> list[str]:
+        for name, array in self.state().items():
+            array[:] = state[name].reshape(array.shape)
+        self._choose(np.flatnonzero(self._visits.any(axis=1)))
+        self._done = steps
+        return []

@@ -1,31 +1,51 @@
 """`train`: learn a task, and save a folder with all that is needed to use the agent again."""
 
+import signal
+import time
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 from typing import Any
 
-from storage_agents.extras import versions
-from storage_agents.portable.file import Policy, save_policy
+from storage_agents.portable.archive import unreadable
+from storage_agents.portable.file import Policy
+from storage_agents.training import folder as files
+from storage_agents.training import verdict
 from storage_agents.training.learner import Learner
+from storage_agents.training.settings import MOST_STEPS, check_request
+from storage_agents.training.stopping import Stop
 from storage_baselines import Evaluation, evaluate
-from storage_env.files import PathLike, atomic_path, write_json
-from storage_env.problem import problem_of
+from storage_baselines.proportions import warn_if_out_of_scale
+from storage_baselines.scoring.wrappers import wrappers_of
+from storage_env import limits
+from storage_env.files import PathLike
+from storage_env.problem import Problem, problem_of
 
-FORMAT, VERSION = "storage-env run", 1
+CHECKPOINT_SECONDS = 60.0
+Progress = Callable[[int, int], None]
 
 
 @dataclass(frozen=True)
 class Run:
-    """A finished or interrupted training run. `policy` is the agent, and `folder` holds it."""
+    """A finished or interrupted training run. `policy` is the agent, and `folder` holds it.
+
+    Attributes:
+        signal: The number of the signal that stopped it, if one did.
+        best_thresholds: The result of the best fixed thresholds, chosen on the train split.
+        advice: A sentence, if the agent costs more than they do or than no storage.
+    """
 
     folder: Path
     policy: Policy
     evaluation: Evaluation
     steps: int
     interrupted: bool
+    algorithm: str = ""
+    signal: int | None = None
+    best_thresholds: Evaluation | None = None
+    advice: str | None = None
 
 
 def train(
@@ -36,117 +56,151 @@ def train(
     seed: int = 0,
     out: PathLike | None = None,
     overwrite: bool = False,
-    progress: Callable[[int, int], None] = lambda done, total: None,
+    progress: Progress = lambda done, total: None,
     **overrides: Any,
 ) -> Run:
-    """Train `algo` with its tuned settings. Ctrl-C stops early and saves what was learned.
+    """Train `algo` with its tuned settings, saving a checkpoint every minute.
+
+    Ctrl-C, SIGTERM and SIGHUP stop it early, and it then saves and returns what was learned.
 
     Args:
-        task: A task id or an environment.
-        algo: `"sac"`, `"ppo"`, `"dqn"` or `"q-learning"`.
+        task: A task id or an environment. A wrapper that changes the environment is refused.
+        algo: `"sac"`, `"ppo"`, `"dqn"`, `"q-learning"` or `"value"`.
         steps: The budget of environment steps; the tuned one by default.
         out: The folder to write; a new one under `runs/` by default.
         overwrite: Whether `out` may already hold files.
         progress: Called with the steps done and the budget.
     """
-    learner = Learner(
-        problem_of(task, **overrides), algo, seed, None if steps is None else {"steps": steps}
-    )
-    folder = Path(out) if out is not None else _fresh_folder(learner)
-    interrupted = False
-    with _claimed(folder, overwrite):
-        try:
-            learner.learn(lambda done: progress(done, learner.settings["steps"]))
-        except KeyboardInterrupt:
-            if not learner.steps:
-                raise
-            interrupted = True
-        policy = learner.policy()
-        record = _save(learner, policy, folder, interrupted)
-        result = evaluate(policy, learner.problem, split="test")
-        learner.curve.append({"steps": learner.steps, "cost": result.cost, "score": result.score})
-        write_json(folder / "run.json", record | {"evaluation": result.as_dict()})
-        _draw(learner, result, folder / "learning-curve.png")
-    return Run(folder, policy, result, learner.steps, interrupted)
+    check_request(algo, seed, steps, overrides.get("levels"))
+    with ExitStack() as stack:
+        if out is not None:  # before the task, whose data may have to be downloaded
+            stack.enter_context(files.claimed(Path(out), overwrite))
+        problem = _unwrapped(task, overrides)
+        warn_if_out_of_scale(problem)
+        learner = Learner(problem, algo, seed, None if steps is None else {"steps": steps})
+        if out is None:
+            out = files.fresh_folder(learner)
+            stack.enter_context(files.claimed(out, overwrite))
+        return _finish(learner, Path(out), progress)
 
 
-def _fresh_folder(learner: Learner) -> Path:
-    name = f"{learner.problem.task}-{learner.algorithm}-{learner.seed}"
-    candidates = (Path("runs", name + (f"-{number}" if number > 1 else "")) for number in count(1))
-    return next(folder for folder in candidates if not folder.exists())
+def resume(
+    folder: PathLike, *, steps: int | None = None, progress: Progress = lambda done, total: None
+) -> Run:
+    """Go on with the run in `folder` to its budget, or to a new one of `steps` in all.
+
+    A warning says what could not be restored.
+    """
+    folder = Path(folder)
+    budget = {} if steps is None else {"steps": limits.size("steps", steps, 1, MOST_STEPS)}
+    if not folder.is_dir():
+        raise ValueError(f"There is no training folder {folder}.")
+    with files.claimed(folder, overwrite=True):
+        record, state = files.read_checkpoint(folder)
+        with _blamed_on(folder):
+            task, overrides = record["task"], dict(record["overrides"])
+        problem = problem_of(task, **overrides)
+        with _blamed_on(folder):
+            settings = record["settings"] | budget
+            learner = Learner(problem, record["algorithm"], record["seed"], settings, exact=True)
+            learner.steps = limits.size("steps", record["steps"], 1, 2 * MOST_STEPS)
+            learner.seconds, learner.curve = float(record["seconds"]), list(record["curve"])
+            lost = learner.method.restore(state, learner.steps)
+        if learner.steps < settings["steps"]:
+            lost.append("the random sequence")
+            note = f"Resuming at step {learner.steps:,}; could not restore {' or '.join(lost)}."
+        else:
+            note = (
+                f"The run has had its budget, at {learner.steps:,} steps; more --steps extend it."
+            )
+        warnings.warn(note, stacklevel=2)
+        return _finish(learner, folder, progress)
 
 
 @contextmanager
-def _claimed(folder: Path, overwrite: bool) -> Iterator[None]:
-    """Mark the folder as taken, so that a run started meanwhile does not share it."""
-    marker = folder / ".training"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        if not overwrite and any(folder.iterdir()):
-            raise FileExistsError
-        marker.touch(exist_ok=overwrite)
-    except OSError as error:
-        if isinstance(error, FileExistsError) and folder.is_dir():
-            raise ValueError(
-                f"{folder} is not empty; choose another folder, or pass --overwrite."
-            ) from None
-        raise ValueError(f"Cannot use {folder} as a folder: {error.strerror}.") from error
+def _blamed_on(folder: Path) -> Iterator[None]:
     try:
         yield
-    finally:
-        marker.unlink(missing_ok=True)
-        with suppress(OSError):
-            folder.rmdir()  # only if nothing was saved
+    except Exception as error:  # a damaged state fails in NumPy, torch or Stable-Baselines3
+        raise unreadable(folder, "run", error) from error
 
 
-def _save(learner: Learner, policy: Policy, folder: Path, interrupted: bool) -> dict[str, Any]:
-    save_policy(policy, folder / "policy.npz")
-    if learner.model is None:
-        (folder / "model.zip").unlink(missing_ok=True)  # that of an overwritten run
-    else:
-        # Stable-Baselines3 saves a model's attributes, so the .zip alone remembers these.
-        for name in ("task", "overrides", "trained_for"):
-            setattr(learner.model, name, getattr(policy, name))
-        with atomic_path(folder / "model.zip") as scratch:
-            learner.model.save(scratch)
-    record = {
-        "format": FORMAT,
-        "format_version": VERSION,
-        "task": policy.task,
-        "overrides": policy.overrides,
-        "algorithm": learner.algorithm,
-        "seed": learner.seed,
-        "steps": learner.steps,
-        "interrupted": interrupted,
-        "seconds": learner.seconds,
-        "settings": learner.settings,
-        "normalisation": {
-            "scale": policy.trained_for["scale"],
-            "reward_divisor": learner.reward_divisor,
-        },
-        "versions": versions(),
-        "curve": learner.curve,
-    }
-    write_json(folder / "run.json", record)
-    return record
+def _unwrapped(task: Any, overrides: dict[str, Any]) -> Problem:
+    """The learners step batches of their own, where no wrapper can follow them."""
+    problem = problem_of(task, **overrides)
+    for layer in wrappers_of(task):
+        if layer.name == "TimeLimit" and layer.changes == {"episodes"} and layer.wrapper:
+            slots = min(problem.episode_slots, layer.wrapper._max_episode_steps)
+            problem = problem.changed(episode_slots=slots)
+        elif layer.changes:
+            raise ValueError(
+                f"train cannot use the wrapper {layer.name}, which may change "
+                f"{', '.join(sorted(layer.changes))}; pass the plain task, or train a "
+                "Stable-Baselines3 model on the wrapped environment yourself."
+            )
+        elif layer.name not in ("OrderEnforcing", "PassiveEnvChecker"):
+            warnings.warn(
+                f"train steps its own copies, so {layer.name} sees nothing.", stacklevel=3
+            )
+    return problem
 
 
-def _draw(learner: Learner, result: Evaluation, path: Path) -> None:
-    from matplotlib.figure import Figure
+def _finish(learner: Learner, folder: Path, progress: Progress) -> Run:
+    """Learn and save, and only then do what could fail without costing the agent."""
+    with Stop() as stop:
+        _learn(learner, folder, progress, stop)
+        policy = files.save(learner, folder)
+    try:
+        result = evaluate(policy, learner.problem, split="test")
+    except Exception as error:
+        raise ValueError(
+            f"The agent is saved in {folder}, but scoring it failed: {error}"
+        ) from error
+    learner.mark(result)
+    files.save_result(learner, policy, folder, {"evaluation": result.as_dict()})
+    fixed = None
+    with optional("draw the learning curve"):
+        verdict.draw_curve(learner, result, folder / files.CURVE)
+    with optional("score the best fixed thresholds"):
+        fixed = verdict.fixed_thresholds(learner.problem)
+    if advice := verdict.advice(learner, result, fixed):
+        warnings.warn(advice, verdict.PoorResultWarning, stacklevel=3)
+    interrupted = stop.signal is not None or learner.steps < learner.settings["steps"]
+    about = learner.algorithm, stop.signal, fixed[1] if fixed else None, advice
+    return Run(folder, policy, result, learner.steps, interrupted, *about)
 
-    from storage_baselines.figures import BLUE, GREEN, save_figure
 
-    figure = Figure(figsize=(7, 4.2), layout="constrained")
-    axes = figure.subplots()
-    steps, costs = ([point[name] for point in learner.curve] for name in ("steps", "cost"))
-    axes.plot(steps, costs, "o-", color=BLUE, label=learner.algorithm)
-    axes.axhline(result.no_storage_cost, color="0.5", linestyle=":", label="No storage")
-    label = f"Best possible ({result.reference_kind})"
-    axes.axhline(result.reference_cost, color=GREEN, linestyle="--", label=label)
-    axes.set(title=result.task, xlabel="Environment steps", ylabel="Cost per slot")
-    axes.set_xlim(left=0)
-    axes.set_ylim(bottom=0)
-    axes.xaxis.set_major_formatter("{x:,.0f}")
-    axes.locator_params(axis="x", nbins=6)
-    axes.legend()
-    save_figure(figure, path)
+def _learn(learner: Learner, folder: Path, progress: Progress, stop: Stop) -> None:
+    due = time.monotonic()  # the first at once, so that even an early kill leaves an agent
+
+    def after_step(done: int) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            with stop.at_once(False), optional("save a checkpoint"):
+                files.save(learner, folder)
+            due = time.monotonic() + CHECKPOINT_SECONDS
+        stop.check()
+        progress(done, learner.settings["steps"])
+
+    try:
+        with stop.at_once():
+            learner.learn(after_step)
+    except BaseException as error:
+        # Compiled code may turn an interruption into another exception.
+        if stop.signal is None and isinstance(error, KeyboardInterrupt):
+            stop.signal = signal.SIGINT
+        if stop.signal and learner.steps:
+            return
+        if learner.steps:
+            with optional("save what was learned"):
+                files.save(learner, folder)
+        raise
+
+
+@contextmanager
+def optional(what: str) -> Iterator[None]:
+    """Turn a failure into a warning."""
+    try:
+        yield
+    except Exception as error:
+        warnings.warn(f"Could not {what}: {error}", stacklevel=1)

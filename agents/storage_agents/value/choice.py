@@ -6,7 +6,7 @@ store. Under a ramp limit V also depends on G, and evenly spaced outputs are tri
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
@@ -34,22 +34,24 @@ class Rules(NamedTuple):
 
 
 @_inlined
-def _cell(points: Floats, point: float) -> tuple[int, float]:
-    """The cell that holds a point, and how far along it the point lies."""
-    low, span = 0, points.size - 1
-    while span > 1:
-        half = span // 2
-        low += half * (points[low + half] <= point)
-        span -= half
-    return low, (point - points[low]) / (points[low + 1] - points[low])
+def _cell(points: Floats, point: float, near: int) -> tuple[int, float]:
+    """The cell that holds a point, walking from one near it, and how far along the point lies."""
+    while near > 0 and point < points[near]:
+        near -= 1
+    while near < points.size - 2 and point > points[near + 1]:
+        near += 1
+    return near, (point - points[near]) / (points[near + 1] - points[near])
 
 
 @_inlined
-def _interpolated(grid: Grid, table: Floats, level: float, output: float) -> float:
-    i, up = _cell(grid.levels, level)
+def _interpolated(grid: Grid, table: Floats, level: float, output: float, near: Any) -> float:
+    """V at a state. `near` keeps the last cell found, which is seldom far from the next."""
+    i, up = _cell(grid.levels, level, near[0])
+    near[0] = i
     if grid.outputs.size == 1:
         return table[i, 0] + up * (table[i + 1, 0] - table[i, 0])
-    j, right = _cell(grid.outputs, output)
+    j, right = _cell(grid.outputs, output, near[1])
+    near[1] = j
     lower = table[i, j] + right * (table[i, j + 1] - table[i, j])
     upper = table[i + 1, j] + right * (table[i + 1, j + 1] - table[i + 1, j])
     return lower + up * (upper - lower)
@@ -109,8 +111,9 @@ def _candidates(
             power = physics.power_for(system, full - storage)
         else:
             power = net + floor + (ceiling - floor) * (k - 1) / (rules.tries - 1)
-        out[count] = _action_for(rules, storage, last, net, power)
-        count += least < power < most
+        if least < power < most:
+            out[count] = _action_for(rules, storage, last, net, power)
+            count += 1
     for k in range(count):
         out[k] = physics.clip(out[k], -1.0, 1.0)
     if encoding.levels:  # the discrete actions on each side
@@ -119,6 +122,35 @@ def _candidates(
             out[2 * k], out[2 * k + 1] = np.ceil(place), np.floor(place)
         count *= 2
     return count
+
+
+@_inlined
+def _choose_for_one_x(
+    rules: Rules,
+    table: Floats,
+    net: float,
+    price: float,
+    storage: Floats,
+    last: Floats,
+    loss_counts: bool,
+    scratch: Floats,
+    near: Any,
+    actions: Floats,
+    totals: Floats,
+) -> None:
+    system, encoding, tried = rules.system, rules.encoding, scratch[0]
+    thresholds = scratch[1, : _thresholds(rules, table, price, scratch[1])]
+    for i in range(storage.size):
+        best, least = 0.0, math.inf
+        for k in range(_candidates(rules, thresholds, storage[i], last[i], net, tried)):
+            level, output, _, _, _, unserved = codes.act(
+                system, encoding, storage[i], last[i], net, tried[k]
+            )
+            total = physics.cost(system, price * output, 1.0 * (loss_counts and unserved > 0.0))
+            total += _interpolated(rules.grid, table, level, output, near[k])
+            if total < least - rules.tie:
+                best, least = tried[k], total
+        actions[i], totals[i] = best, least
 
 
 @compiled
@@ -132,26 +164,44 @@ def choose(
     loss_counts: bool,
 ) -> tuple[Floats, Floats]:
     """The best action, and its cost plus V, for each x and each state in its row of `storage`."""
-    system, encoding, grid = rules.system, rules.encoding, rules.grid
     actions, totals = np.empty(storage.shape), np.empty(storage.shape)
-    found = np.empty(grid.levels.size)
-    tried = np.empty(2 * (grid.levels.size + rules.tries + 4))
+    scratch = np.empty((2, 2 * (rules.grid.levels.size + rules.tries + 4)))
+    near = np.zeros((scratch.shape[1], 2), np.int64)
     for x in range(nets.size):
-        table, net, price = tables[x], nets[x], prices[x]
-        thresholds = found[: _thresholds(rules, table, price, found)]
-        for state in range(storage.shape[1]):
-            held, before = storage[x, state], last[x, state]
-            best, least = 0.0, math.inf
-            for k in range(_candidates(rules, thresholds, held, before, net, tried)):
-                level, output, _, _, _, unserved = codes.act(
-                    system, encoding, held, before, net, tried[k]
-                )
-                total = physics.cost(system, price * output, 1.0 * (loss_counts and unserved > 0.0))
-                total += _interpolated(grid, table, level, output)
-                if total < least - rules.tie:
-                    best, least = tried[k], total
-            actions[x, state], totals[x, state] = best, least
+        _choose_for_one_x(
+            rules,
+            tables[x],
+            nets[x],
+            prices[x],
+            storage[x],
+            last[x],
+            loss_counts,
+            scratch,
+            near,
+            actions[x],
+            totals[x],
+        )
     return actions, totals
+
+
+@compiled
+def choose_in_groups(
+    rules: Rules,
+    tables: Floats,
+    starts: np.ndarray,
+    nets: Floats,
+    prices: Floats,
+    storage: Floats,
+    last: Floats,
+    actions: Floats,
+) -> None:
+    """Write the best action for each state. Those between two `starts` share one x and table."""
+    scratch = np.empty((2, 2 * (rules.grid.levels.size + rules.tries + 4)))
+    near, totals = np.zeros((scratch.shape[1], 2), np.int64), np.empty(starts[-1] - starts[0])
+    for x in range(len(tables)):
+        first, rows = starts[x], slice(starts[x], starts[x + 1])
+        seen = tables[x], nets[first], prices[first], storage[rows], last[rows]
+        _choose_for_one_x(rules, *seen, False, scratch, near, actions[rows], totals)
 
 
 @compiled

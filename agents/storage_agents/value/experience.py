@@ -35,17 +35,17 @@ class Experience:
         self.held_out: Slots | None = None
         if problem.law:
             return
-        history, size = problem.encoding.history, problem.series.size
+        size = problem.series.size
         if size < 2:
             raise ValueError("The value learner needs a train split of two slots or more.")
-        self._windows = sliding_window_view(np.pad(problem.series, (history, 0)), history + 1)
+        self._windows = _windows(problem)
         aside = np.arange(size) * _BLOCKS // size % hold_out == hold_out // 2
         aside &= size >= 2 * _BLOCKS
         self._starts = np.flatnonzero(~aside[:-1] & ~aside[1:])
         if aside.any():
             blocks = np.array_split(np.flatnonzero(aside), _BLOCKS // hold_out)
             kept = np.concatenate([block[: _MOST_HELD_OUT // len(blocks)] for block in blocks])
-            self.held_out = self._slots(self._windows[kept], kept)
+            self.held_out = _slots(problem, self._windows[kept], kept)
 
     def steps(self, generator: np.random.Generator, count: int) -> tuple[Any, Slots]:
         """Observations whose first `count` are x and whose last `count` are x', and the x'."""
@@ -58,13 +58,24 @@ class Experience:
             starts = self._starts[generator.integers(self._starts.size, size=count)]
             numbers = np.concatenate([starts, starts + 1])
             windows = self._windows[numbers]
-        slots = self._slots(windows, numbers)
+        slots = _slots(problem, windows, numbers)
         return slots.observations, Slots(*(each[-count:] for each in slots))
 
-    def _slots(self, windows: Floats, numbers: Any) -> Slots:
-        problem, empty, windows = self.problem, np.zeros(len(windows)), windows.copy()
-        seen = kernels.observe(problem, empty, windows, problem.encoding.history, numbers)
-        return Slots(seen, windows[:, -1].copy(), problem.price_at(numbers), numbers)
+
+def whole_series(problem: Problem) -> Slots:
+    return _slots(problem, _windows(problem), np.arange(problem.series.size))
+
+
+def _windows(problem: Problem) -> Floats:
+    """Each Δ of a series, after its history."""
+    history = problem.encoding.history
+    return sliding_window_view(np.pad(problem.series, (history, 0)), history + 1)
+
+
+def _slots(problem: Problem, windows: Floats, numbers: Any) -> Slots:
+    empty, windows = np.zeros(len(windows)), windows.copy()
+    seen = kernels.observe(problem, empty, windows, problem.encoding.history, numbers)
+    return Slots(seen, windows[:, -1].copy(), problem.price_at(numbers), numbers)
 
 
 def risk_costs(problem: Problem, grid: Grid) -> Floats:

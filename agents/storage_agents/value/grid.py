@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from storage_env.checks import Floats
+from storage_env.compiled import compiled
 from storage_env.physics import System
 
 
@@ -33,15 +34,22 @@ class Grid(NamedTuple):
         along_storage = np.diff(tables, axis=1).reshape(len(tables), -1)
         return np.hstack([along_storage, np.diff(tables[:, -1])]) / self.widths()
 
-    def tables(self, slopes: Any) -> Floats:
-        """The inverse of `slopes`, with V = 0 at a full store and an idle generator."""
-        rises, columns = slopes * self.widths(), self.outputs.size
-        split = (self.levels.size - 1) * columns
-        tables = np.zeros((len(slopes), self.levels.size, columns))
-        tables[:, -1, 1:] = np.cumsum(rises[:, split:], axis=1)
-        tables[:, :-1] = -rises[:, :split].reshape(len(slopes), -1, columns)
-        np.cumsum(tables[:, ::-1], axis=1, out=tables[:, ::-1])
-        return tables
+    def tables(self, slopes: Any, unit: float) -> Floats:
+        """The inverse of `slopes`, given in `unit`, with V = 0 at a full store and no output."""
+        return _summed(slopes, unit * self.widths(), self.levels.size, self.outputs.size)
+
+
+@compiled
+def _summed(slopes: Any, widths: Floats, rows: int, columns: int) -> Floats:
+    tables, split = np.empty((len(slopes), rows * columns)), (rows - 1) * columns
+    for x in range(len(slopes)):
+        table, slope = tables[x], slopes[x]
+        table[split] = 0.0
+        for k in range(split, widths.size):
+            table[k + 1] = table[k] + slope[k] * widths[k]
+        for k in range(split - 1, -1, -1):
+            table[k] = table[k + columns] - slope[k] * widths[k]
+    return tables.reshape(len(slopes), rows, columns)
 
 
 def graded_grid(system: System, scale: float, levels: int, outputs: int) -> Grid:

@@ -31,9 +31,10 @@ SETTINGS: dict[str, Any] = {
     "ramp_grid": [32, 21],
     "hidden": [32, 32],
     "learning_rate": 0.01,  # at first; it falls to 0
-    "weight_decay": 0.0,
+    "weight_decay": 0.4,  # on a series, which unlike a law can be learned by heart
     "hold_out": 5,  # one part in this many of a series
     "checks": 30,  # on that part
+    "patience": 0.1,  # the share of the gain there that a later policy may give back
     "tries": [5, 17],  # outputs under a ramp limit, when learning and when acting
 }
 
@@ -52,16 +53,18 @@ def value_learning(
 ) -> Iterator[tuple[int, ValuePolicy]]:
     """Yield the steps seen and the policy, going on from `start` after `done` steps if given.
 
-    On a series, the policy is the one that has so far cost least on the held-out slots.
+    On a series, it is the latest policy that does nearly as well as any on the held-out slots. The
+    very best there is mostly the luckiest.
     """
     experience = Experience(problem, settings["hold_out"])
     generator = np.random.default_rng([seed, done])
     policy = best = start or _untrained(experience, settings, generator)
-    optimiser, least = perceptron.Adam(policy.weights), _held_out_cost(best, experience.held_out)
+    optimiser, held_out = perceptron.Adam(policy.weights), [cost_along(best, experience.held_out)]
     rules = policy.rules._replace(tries=settings["tries"][0])
     budget, grid = settings["steps"], rules.grid
     batch = min(_batch_size(problem, settings), budget)
-    states = [np.tile(each, (batch, 1)) for each in grid.states()]
+    levels, last = (np.tile(each, (batch, 1)) for each in grid.states())
+    decay = 0.0 if problem.law else settings["weight_decay"]
     risks = risk_costs(problem, grid) if problem.expected_risk else None
 
     for steps in range(done + batch, budget + batch, batch):
@@ -69,7 +72,7 @@ def value_learning(
         outputs, trace = perceptron.forward(policy.weights, policy.inputs(observations))
         now, tables = outputs[:batch], policy.tables_from(outputs[-batch:])
 
-        _, targets = choose(rules, tables, after.nets, after.prices, *states, risks is None)
+        _, targets = choose(rules, tables, after.nets, after.prices, levels, last, risks is None)
         if risks is not None:
             targets += risks[after.numbers % len(risks)]
         wanted = grid.slopes(targets.reshape(tables.shape)) / policy.unit
@@ -78,13 +81,14 @@ def value_learning(
         error = (stretched(now) - wanted.astype(np.float32)) / (1 + 3 * now * now) / batch
         rate = settings["learning_rate"] * (1 - (steps - batch) / budget)
         gradients = perceptron.gradients(policy.weights, trace, error)
-        weights = optimiser.step(policy.weights, gradients, rate, settings["weight_decay"])
+        weights = optimiser.step(policy.weights, gradients, rate, decay)
         policy = replace(policy, weights=weights)
 
         if steps * settings["checks"] % budget < batch * settings["checks"]:
-            cost = _held_out_cost(policy, experience.held_out)
-            if cost <= least:
-                best, least = policy, cost
+            held_out.append(cost_along(policy, experience.held_out))
+            gains = held_out[0] - np.array(held_out)
+            if gains[-1] >= (1 - settings["patience"]) * gains.max():
+                best = policy
         yield steps, best if experience.held_out else policy
 
 
@@ -115,8 +119,8 @@ def _untrained(
     return ValuePolicy(rules, weights, sample.mean(axis=0), sample.std(axis=0).clip(0.1), unit)
 
 
-def _held_out_cost(policy: ValuePolicy, slots: Slots | None) -> float:
-    """The cost of playing the held-out slots one after another, from an empty store."""
+def cost_along(policy: ValuePolicy, slots: Slots | None) -> float:
+    """The cost of playing some slots one after another, from an empty store."""
     if slots is None:
         return 0.0
     storage, last, cost = np.zeros((1, 1)), np.zeros((1, 1)), 0.0

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from storage_agents.value import perceptron
-from storage_agents.value.choice import Rules, choose
+from storage_agents.value.choice import Rules, choose_in_groups
 from storage_agents.value.grid import Grid
 from storage_env import checks
 from storage_env import encoding as codes
@@ -14,18 +14,24 @@ from storage_env.checks import Floats
 from storage_env.encoding import Encoding
 from storage_env.physics import System
 
-_TABLE_VALUES = 2**18  # held at once, so that they stay in the processor's cache
+_TABLE_VALUES = 2**15  # held at once, so that they stay in the processor's cache
 _MOST_POINTS, _MOST_TRIES = 2**16, 1000
 
 
+def _uncontrolled(encoding: Encoding, observations: Any) -> Any:
+    """x: the part of each observation that no action can change."""
+    return observations[:, 1 : observations.shape[1] - encoding.ramped]
+
+
 def features(encoding: Encoding, observations: Any) -> Any:
-    """The network's inputs, from the part x of each observation that no action can change."""
-    x = observations[:, 1 : observations.shape[1] - encoding.ramped]
+    """What the network is told of x."""
+    x = _uncontrolled(encoding, observations)
     columns = [np.arcsinh(x)]
     if encoding.history:  # calm and stormy spells last, and matter in proportion
         end = codes.signal_column(encoding)
         recent = abs(observations[:, [1, *range(end - encoding.history, end)]])
-        columns.append(np.log(0.01 + recent.mean(axis=1, keepdims=True)))
+        spans = np.minimum(2 ** np.arange(encoding.history.bit_length() + 1), recent.shape[1])
+        columns.append(np.log(0.01 + np.cumsum(recent, axis=1)[:, spans - 1] / spans))
     if encoding.clock:  # a tariff changes faster than one sine a day
         angles = np.arctan2(x[:, 1:2], x[:, 2:3]) * np.arange(2, 4, dtype=x.dtype)
         columns += [np.sin(angles), np.cos(angles)]
@@ -70,7 +76,7 @@ class ValuePolicy:
         if not self.rules.may_waste:  # then a fuller store never costs more
             along_storage = slopes[:, : (grid.levels.size - 1) * grid.outputs.size]
             np.minimum(along_storage, 0, out=along_storage)
-        return grid.tables(slopes * np.float64(self.unit))
+        return grid.tables(slopes, self.unit)
 
     def tables(self, observations: Any) -> Floats:
         """V(S', G, x) over the grid for each observation, up to a constant."""
@@ -87,9 +93,9 @@ class ValuePolicy:
                 f"not have shape {observation.shape}."
             )
         rows = observation.reshape(-1, self.observation_size)
-        actions, size = np.empty(len(rows)), 1 + _TABLE_VALUES // self.weights[-1].shape[1]
-        for start in range(0, len(rows), size):
-            actions[start : start + size] = self._actions(rows[start : start + size])
+        order = np.argsort(rows[:, 1])  # so that rows with the same x come together
+        actions = np.empty(len(rows))
+        actions[order] = self._actions(rows[order])
         actions = actions.reshape(observation.shape[:-1])
         if self.action_levels:
             return actions.astype(np.int64), None
@@ -97,13 +103,21 @@ class ValuePolicy:
 
     def _actions(self, rows: Floats) -> Floats:
         system, encoding = self.rules.system, self.rules.encoding
-        prices, last = np.ones(len(rows)), np.zeros((len(rows), 1))
+        prices, last = np.ones(len(rows)), np.zeros(len(rows))
         if encoding.price_scale:
             prices = rows[:, codes.signal_column(encoding)] * encoding.price_scale
         if encoding.ramped:
-            last = rows[:, -1:] * system.generation_capacity
-        storage, nets = rows[:, :1] * system.storage_capacity, rows[:, 1] * encoding.scale
-        return choose(self.rules, self.tables(rows), nets, prices, storage, last, False)[0][:, 0]
+            last = rows[:, -1] * system.generation_capacity
+        storage, nets = rows[:, 0] * system.storage_capacity, rows[:, 1] * encoding.scale
+        x = _uncontrolled(encoding, rows)
+        firsts = np.flatnonzero(np.r_[True, (x[1:] != x[:-1]).any(axis=1)][: len(rows)])
+        starts, actions = np.r_[firsts, len(rows)], np.empty(len(rows))
+        size = 1 + _TABLE_VALUES // self.weights[-1].shape[1]
+        for first in range(0, firsts.size, size):
+            tables = self.tables(rows[firsts[first : first + size]])
+            states = nets, prices, storage, last
+            choose_in_groups(self.rules, tables, starts[first : first + size + 1], *states, actions)
+        return actions
 
     def arrays(self) -> dict[str, Any]:
         """Plain arrays, from which `from_arrays` rebuilds the policy."""
