@@ -153,3 +153,26 @@ def test_ray_gives_the_same_results(cli, tmp_path, ray_cluster):
     ]
     on_ray = json.loads(subprocess.check_output(command, env=environment, timeout=600))
     assert scores(on_ray) == scores(cli(f"{line} --jobs 1").json())
+
+
+WRAPPING = """
+import numpy as np
+from gymnasium.wrappers import RescaleAction
+def plain(env, steps, seed):
+    return lambda seen: np.clip(0.8 * seen[..., 1:2], -1, 1)
+def wrapped(env, steps, seed):
+    agent = lambda seen: (plain(env, steps, seed)(seen) + 1) / 2
+    return agent, RescaleAction(env, np.float32(0), np.float32(1))
+"""
+
+
+def test_an_agent_is_scored_through_the_wrappers_that_come_with_it(cli, tmp_path):
+    (tmp_path / "own.py").write_text(WRAPPING)
+    line = f"{LINE} --agent own.py:plain --agent own.py:wrapped --agent value --seeds 1 --jobs 1"
+    summary = cli(f"{line} --json").json()
+    found = scores(summary)
+    plain, wrapped = (found["RateLimited-v0", f"own.py:{name}"] for name in ("plain", "wrapped"))
+    assert wrapped == pytest.approx(plain, rel=1e-4)
+    assert [row["agent"] for row in summary["aggregate_with_physics"]] == ["value"]
+    assert "value" not in [row["agent"] for row in summary["aggregate"]]
+    assert "value †‡" in (tmp_path / "out/results.md").read_text(encoding="utf-8")

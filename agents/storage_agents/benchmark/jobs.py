@@ -12,7 +12,7 @@ import time
 from contextlib import redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
@@ -24,8 +24,7 @@ from storage_agents.loading import load_function
 from storage_agents.portable.file import Policy
 from storage_agents.training.learner import Learner, curve_point
 from storage_baselines import evaluate
-from storage_baselines.scoring.evaluation import prepare
-from storage_baselines.scoring.plot import policy_map
+from storage_baselines.scoring.plot import agent_map
 from storage_env import __version__
 from storage_env.problem import Problem, resolve
 from storage_env.tasks import NAMESPACE
@@ -99,42 +98,53 @@ def _attempt(job: Job) -> Outcome:
         return job.failure(f"{type(error).__name__}: {error}")
 
 
-def _run(job: Job) -> Outcome:
-    problem = resolve(job.task, job.overrides)
-    curve: list[dict[str, Any]] = []
+class _Learned(NamedTuple):
     agent: Any
-    if job.seed is None:
-        agent, steps, seconds = yardstick_agent(job.agent, problem), 0, 0.0
-    elif job.source is None:
-        learner = Learner(problem, job.agent, job.seed, job.settings)
-        learner.learn()
-        agent, problem = learner.policy(), learner.problem
-        steps, seconds, curve = learner.steps, learner.seconds, learner.curve
-    else:
-        agent, steps, seconds, curve = _learn_own(job, problem)
-    result = evaluate(agent, problem)
+    task: Any  # a problem, or the environment under the user's wrappers
+    steps: int
+    seconds: float
+    curve: list[dict[str, Any]]
+
+
+def _run(job: Job) -> Outcome:
+    agent, task, steps, seconds, curve = _learn(job, resolve(job.task, job.overrides))
+    result = evaluate(agent, task, progress=False)
+    end = {"steps": steps, "cost": result.cost, "score": result.score, "seconds": seconds}
     record = job.identity() | {
         "error": None,
         "steps": steps,
         "seconds": seconds,
         "evaluation": result.as_dict(),
-        "curve": [*curve, {"steps": steps, "cost": result.cost, "score": result.score}],
-        "policy_map": policy_map(prepare(agent, problem, 0, {}), MAP_SIZE).round(4).tolist(),
+        "curve": [*curve, end],
+        "policy_map": agent_map(agent, task, MAP_SIZE).round(4).tolist(),
         "versions": versions(),
         "hardware": hardware(),
     }
     return record, agent if isinstance(agent, Policy) else None
 
 
+def _learn(job: Job, problem: Problem) -> _Learned:
+    if job.seed is None:
+        return _Learned(yardstick_agent(job.agent, problem), problem, 0, 0.0, [])
+    if job.source is not None:
+        return _learn_own(job, problem)
+    learner = Learner(problem, job.agent, job.seed, job.settings, exact=True)
+    learner.learn()
+    return _Learned(
+        learner.policy(), learner.problem, learner.steps, learner.seconds, learner.curve
+    )
+
+
 class _StepCounter(gymnasium.Wrapper):
     steps = 0
+    only_records = True  # so the scorer looks through it
 
     def step(self, action: Any) -> Any:
         self.steps += 1
         return self.env.step(action)
 
 
-def _learn_own(job: Job, problem: Problem) -> tuple[Any, int, float, list[dict[str, Any]]]:
+def _learn_own(job: Job, problem: Problem) -> _Learned:
     env = _StepCounter(gymnasium.make(NAMESPACE + job.task, **job.overrides))
     # Seeded in advance, for code that does not do so itself.
     env.reset(seed=job.seed)
@@ -143,13 +153,15 @@ def _learn_own(job: Job, problem: Problem) -> tuple[Any, int, float, list[dict[s
     np.random.seed(job.seed)  # noqa: NPY002
     function = load_function(job.agent, job.source)
     start = time.process_time()
-    agent = function(env, job.settings["steps"], job.seed)
-    steps, curve = env.steps or job.settings["steps"], []
-    if inspect.isgenerator(agent):
-        stages: Any = agent
-        agent = None
-        for steps, agent in stages:
-            paused = time.process_time()
-            curve.append(curve_point(int(steps), agent, problem))
-            start += time.process_time() - paused
-    return agent, int(steps), time.process_time() - start, curve[:-1]
+    answer = function(env, job.settings["steps"], job.seed)
+    steps, curve = env.steps or job.settings["steps"], list[dict[str, Any]]()
+    if not inspect.isgenerator(answer):
+        agent, task = answer if isinstance(answer, tuple) else (answer, problem)
+        return _Learned(agent, task, steps, time.process_time() - start, curve)
+    agent, task = None, problem
+    stages: Any = answer
+    for steps, agent, *wrapped in stages:
+        paused, task = time.process_time(), wrapped[0] if wrapped else problem
+        curve.append(curve_point(int(steps), agent, task) | {"seconds": paused - start})
+        start += time.process_time() - paused
+    return _Learned(agent, task, int(steps), time.process_time() - start, curve[:-1])

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from storage_agents.benchmark import tables
 from storage_baselines.figures import BLUE, GREEN, ORANGE, PURPLE, RED
-from storage_baselines.scoring.evaluation import scored_problem
+from storage_baselines.scoring.methods import scored_problem
 from storage_baselines.scoring.plot import draw_policy, map_caption, policy_map, yardstick
 
 Record = dict[str, Any]
@@ -40,8 +40,7 @@ def page(summary: Record, records: list[Record]) -> str:
     links = " ".join(f'<a href="#{task}">{task}</a>' for task in summary["tasks"])
     body = [
         f"<h1>storage-env benchmark</h1><nav>{links}</nav><h2>All tasks</h2>",
-        _paragraph(tables.aggregate_caption(summary)),
-        _table(tables.aggregate_table(summary)),
+        *(_paragraph(caption) + _table(cells) for caption, cells in tables.overview(summary)),
         _paragraph(tables.LEGEND),
         _paragraph(tables.provenance(summary)),
     ]

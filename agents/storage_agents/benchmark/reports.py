@@ -38,11 +38,9 @@ def _table(cells: tables.Cells) -> str:
 
 
 def _markdown(summary: dict[str, Any]) -> str:
-    parts = [
-        "## All tasks",
-        tables.aggregate_caption(summary),
-        _table(tables.aggregate_table(summary)),
-    ]
+    parts = ["## All tasks"]
+    for caption, cells in tables.overview(summary):
+        parts += [caption, _table(cells)]
     parts += [tables.LEGEND, _plain(tables.provenance(summary))]
     for task, about in summary["tasks"].items():
         parts += [

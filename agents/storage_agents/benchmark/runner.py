@@ -11,23 +11,25 @@ from storage_agents.benchmark.jobs import Job, Outcome, execute
 from storage_agents.benchmark.reports import write_reports
 from storage_agents.benchmark.statistics import summarise
 from storage_agents.benchmark.store import Store
-from storage_agents.benchmark.yardsticks import YARDSTICKS
+from storage_agents.benchmark.yardsticks import PLANNER, YARDSTICKS
 from storage_agents.extras import require
 from storage_agents.loading import is_function, read_source
 from storage_agents.training.learner import Learner
-from storage_agents.training.settings import ALGORITHMS, tuned_settings
-from storage_env import checks
+from storage_agents.training.settings import ALGORITHMS, MOST_STEPS, tuned_settings
+from storage_env import checks, limits
 from storage_env.files import PathLike
 from storage_env.problem import resolve
 from storage_env.tasks import TASKS, task_name
 
 DEFAULT_TASKS = tuple(name for name in TASKS if name != "SingleBus-v0")
+DEFAULT_AGENTS = (*ALGORITHMS, PLANNER)
+MOST_SEEDS, MOST_JOBS = 10_000, 1024
 
 
 def run_benchmark(
     out: PathLike,
     tasks: Sequence[str] = DEFAULT_TASKS,
-    agents: Sequence[str] = ALGORITHMS,
+    agents: Sequence[str] = DEFAULT_AGENTS,
     *,
     seeds: int = 5,
     steps: int | None = None,
@@ -40,28 +42,30 @@ def run_benchmark(
     """Run whatever `out` still lacks, write its reports, and return the summary of all its runs.
 
     Args:
-        agents: Built-in algorithms, or `file.py:function`. The function gets an environment, a
-            step budget and a seed. It returns an agent, or yields (steps, agent) as it learns.
+        agents: Built-in algorithms, `mpc`, or `file.py:function`. The function gets an
+            environment, a step budget and a seed. It returns an agent, or yields (steps, agent) as
+            it learns. If the agent needs wrappers, the wrapped environment follows it in a tuple.
         seeds: Runs use the seeds 0 to `seeds` − 1.
         steps: One budget for every agent. By default each has its own, and a user's has SAC's.
         jobs: How many runs go at once locally; one for each core by default.
         ray: The address of a Ray cluster to run on.
     """
-    seeds = checks.integer("seeds", seeds, 1)
-    steps = None if steps is None else checks.integer("steps", steps, 1)
-    workers = joblib.cpu_count() if jobs is None else checks.integer("jobs", jobs, 1)
+    seeds = limits.size("seeds", seeds, 1, MOST_SEEDS)
+    steps = None if steps is None else limits.size("steps", steps, 1, MOST_STEPS)
+    workers = joblib.cpu_count() if jobs is None else limits.size("jobs", jobs, 1, MOST_JOBS)
     if ray is not None:
         require("ray", "ray", "Running on Ray")
     if "split" in overrides:
         raise ValueError("The benchmark trains on the train split and scores the test; drop split.")
     # Agents first, so that a mistyped one is named before any data is downloaded.
-    sources = {agent: _source_of(agent) for agent in agents}
+    sources = {agent: _source_of(agent) for agent in agents if agent != PLANNER}
     problems = [resolve(name, overrides) for name in dict.fromkeys(map(task_name, tasks))]
     if not problems:
         raise ValueError("tasks must name at least one task.")
     saved = json.loads(json.dumps(problems[0].saved_overrides()))
 
-    plan = [Job(each.task, name, None, saved, {}) for each in problems for name in YARDSTICKS]
+    fixed = [*YARDSTICKS, *[PLANNER] * (PLANNER in agents)]
+    plan = [Job(each.task, name, None, saved, {}) for each in problems for name in fixed]
     learning: list[tuple[str, str, dict[str, Any], bytes | None]] = []
     for problem in problems:
         for agent, source in sources.items():
@@ -96,7 +100,7 @@ def _source_of(agent: str) -> bytes | None:
     """The contents of a user's file, or None for a built-in algorithm."""
     if is_function(agent):
         return read_source(agent)
-    checks.choice("agent", agent, [*ALGORITHMS, "file.py:function"])
+    checks.choice("agent", agent, [*DEFAULT_AGENTS, "file.py:function"])
     return None
 
 

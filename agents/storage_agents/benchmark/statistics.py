@@ -6,20 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from storage_agents.benchmark.yardsticks import YARDSTICKS
+from storage_agents.benchmark.yardsticks import PLANNER, YARDSTICKS
 from storage_agents.training.settings import ALGORITHMS
 from storage_env.tasks import TASKS
 
 Record = dict[str, Any]
-GOOD_SCORE = 0.9
+KNOW_THE_PHYSICS = ("value", PLANNER)
+# Fixed, so that aggregates stay comparable as tasks are added.
+_UNRANKED = ("Reliability-v0", "Ramping-v0", "Tariff-v0")
+_THRESHOLDS_FALL_SHORT = 0.01  # as a gap
 _RESAMPLES = 10_000
 
 
 def summarise(records: list[Record], overrides: dict[str, Any]) -> dict[str, Any]:
     """The document behind every report."""
     present = {record["agent"] for record in records}
-    own = sorted(present - {*ALGORITHMS, *YARDSTICKS})
-    agents = [agent for agent in (*own, *ALGORITHMS, *YARDSTICKS) if agent in present]
+    ours = [*ALGORITHMS, PLANNER, *YARDSTICKS]
+    agents = [agent for agent in (*sorted(present - {*ours}), *ours) if agent in present]
     groups = {
         (task, agent): sorted(runs, key=lambda run: run["seed"] or 0)
         for task in TASKS
@@ -35,13 +38,24 @@ def summarise(records: list[Record], overrides: dict[str, Any]) -> dict[str, Any
         tasks[run["task"]] = {name: run["evaluation"][name] for name in names} | {
             "ranked": _is_ranked(run, overrides)
         }
+    gaps = {(row["task"], row["agent"]): row["gap"] for row in rows}
+    for task, about in tasks.items():
+        # With V = 0 the value learner is Theorem 1's policy.
+        theorem, best = (gaps.get((task, name)) for name in ("min-generation", "best-thresholds"))
+        proven = about["reference_kind"] == "proven"
+        about["optimal_untrained"] = proven and theorem is not None and theorem < 1e-6
+        about["beyond_thresholds"] = best is not None and best > _THRESHOLDS_FALL_SHORT
     ranked = [task for task, about in tasks.items() if about["ranked"]]
+    aggregates = [_aggregate(agent, ranked, rows) for agent in agents] if ranked else []
     return {
         "format": "storage-env benchmark results",
         "format_version": 1,
         "overrides": overrides,
         "tasks": tasks,
-        "aggregate": [_aggregate(agent, ranked, rows) for agent in agents] if ranked else [],
+        "aggregate": [each for each in aggregates if each["agent"] not in KNOW_THE_PHYSICS],
+        "aggregate_with_physics": [
+            each for each in aggregates if each["agent"] in KNOW_THE_PHYSICS
+        ],
         "rows": rows,
         "failures": [
             {name: run[name] for name in ("task", "agent", "seed", "error")}
@@ -57,7 +71,7 @@ def summarise(records: list[Record], overrides: dict[str, Any]) -> dict[str, Any
 
 def _is_ranked(run: Record, overrides: dict[str, Any]) -> bool:
     """Not where a constant action is optimal, or where a score of 1 is out of reach."""
-    trivial = run["task"] == "Reliability-v0" or overrides.get("action") == "target"
+    trivial = run["task"] in _UNRANKED or overrides.get("action") == "target"
     result = run["evaluation"]
     return not trivial and result["reference_kind"] != "lower-bound" and result["score"] is not None
 
@@ -73,8 +87,6 @@ def _row(task: str, agent: str, runs: list[Record]) -> Record:
     scores = [result["score"] for result in results if result["score"] is not None]
     gaps = [result["gap"] for result in results if result["gap"] is not None]
     learned = [run for run in finished if run["seed"] is not None]
-    # A run that never got there counts as infinitely slow, and is not dropped.
-    reached = _median([steps_to_reach(run["curve"]) for run in learned])
     return {
         "task": task,
         "agent": agent,
@@ -88,16 +100,30 @@ def _row(task: str, agent: str, runs: list[Record]) -> Record:
         "gap_max": max(gaps, default=None),
         "cost": _median([result["cost"] for result in results]),
         "steps": _median([run["steps"] for run in learned]),
-        "steps_to_0.9": None if reached == math.inf else reached,
+        "steps_to_0.9": _median_effort([steps_to_reach(run["curve"]) for run in learned]),
         "seconds": _median([run["seconds"] for run in learned]),
+        "seconds_to_0.99": _median_effort([_seconds_to_reach(run, 0.99) for run in learned]),
+        "method": results[0]["method"] if results else None,
         "scores": scores,
     }
 
 
-def steps_to_reach(curve: list[Record]) -> float:
-    """The steps at the first point of a curve with a good score."""
-    good = (point["steps"] for point in curve if (point["score"] or 0) >= GOOD_SCORE)
-    return next(good, math.inf)
+def steps_to_reach(curve: list[Record], score: float = 0.9) -> float:
+    """The steps at the first point of a curve with that score."""
+    return next((point["steps"] for point in curve if (point["score"] or 0) >= score), math.inf)
+
+
+def _seconds_to_reach(run: Record, score: float) -> float:
+    steps = steps_to_reach(run["curve"], score)
+    timed = {point["steps"]: point["seconds"] for point in run["curve"] if "seconds" in point}
+    # Release 1 kept no seconds along a curve.
+    return timed.get(steps, (run["seconds"] or 1) * steps / (run["steps"] or 1))
+
+
+def _median_effort(efforts: list[float]) -> float | None:
+    """A run that never got there counts as infinitely slow, and is not dropped."""
+    median = _median(efforts)
+    return None if median == math.inf else median
 
 
 def _aggregate(agent: str, tasks: list[str], rows: list[Record]) -> Record:

@@ -1,5 +1,6 @@
 """The benchmark's folder: its shared settings, and one file for each finished run."""
 
+import dataclasses
 from pathlib import Path
 from typing import Any
 
@@ -32,18 +33,24 @@ class Store:
         return [read_json(file, _RUN_FORMAT, VERSION) for file in files]
 
     def pending(self, jobs: list[Job], retry_failed: bool) -> list[Job]:
-        """The jobs with no record yet. A failure counts as a record until its setup changes."""
+        """The jobs with no record yet. A failure counts as a record until its setup changes.
+
+        Seeds that an earlier release began go on with the settings that they began with.
+        """
         earlier: dict[tuple[str, str], list[dict[str, Any]]] = {}
         for record in self.records():
             earlier.setdefault((record["task"], record["agent"]), []).append(record)
         waiting = []
         for job in jobs:
+            records = earlier.get((job.task, job.agent), [])
+            finished = [_without_version(each["setup"]) for each in records if not each["error"]]
+            if finished and job.source is None:
+                job = dataclasses.replace(job, settings=finished[0])
             setup, done = job.identity()["setup"], False
-            for record in earlier.get((job.task, job.agent), ()):
-                if record["error"] is None:
-                    self._refuse_difference(
-                        f"runs of {job.agent} on {job.task}", record["setup"], setup
-                    )
+            for saved in finished:
+                what = f"runs of {job.agent} on {job.task}"
+                self._refuse_difference(what, saved, _without_version(setup))
+            for record in records:
                 settled = record["error"] is None or (record["setup"] == setup and not retry_failed)
                 done |= settled and record["seed"] == job.seed
             if not done:
@@ -65,3 +72,7 @@ class Store:
                     f"{saved.get(name)!r:.60}, and is now {asked.get(name)!r:.60}); "
                     "choose another folder."
                 )
+
+
+def _without_version(setup: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in setup.items() if name != "storage-env"}

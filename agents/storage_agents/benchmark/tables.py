@@ -2,12 +2,17 @@
 
 from typing import Any
 
+from storage_agents.benchmark.statistics import KNOW_THE_PHYSICS
+from storage_agents.benchmark.yardsticks import YARDSTICKS
+
 Cells = tuple[list[str], list[list[str]]]
 
+MARKS = "† knows the physics and the costs. ‡ is optimal here before it learns anything."
 LEGEND = (
     "A score of 0 is no storage, and 1 is the reference. The gap is cost / reference − 1. "
-    "Figures are medians over seeds, with their range in brackets. Steps to 0.9 is the first point "
-    "of the learning curve at that score. Seconds are processor time spent learning."
+    "Figures are medians over seeds, with their range in brackets. Steps to 0.9 and seconds to "
+    "0.99 are at the first point of the learning curve with that score. Seconds are processor time "
+    f"spent learning. {MARKS}"
 )
 
 
@@ -24,6 +29,15 @@ def _with_range(row: dict[str, Any], name: str, form: str) -> str:
     return f"{_shown(row[name], form)} ({low} to {high})"
 
 
+def _label(agent: str, about: dict[str, Any] | None = None) -> str:
+    untrained = agent == "value" and about is not None and about["optimal_untrained"]
+    return agent + " †" * (agent in KNOW_THE_PHYSICS) + "‡" * untrained
+
+
+def _or_never(row: dict[str, Any], name: str, form: str) -> str:
+    return "never" if row["steps"] and row[name] is None else _shown(row[name], form)
+
+
 def aggregate_caption(summary: dict[str, Any]) -> str:
     ranked = [task for task, about in summary["tasks"].items() if about["ranked"]]
     if not ranked:
@@ -34,14 +48,37 @@ def aggregate_caption(summary: dict[str, Any]) -> str:
     )
 
 
-def aggregate_table(summary: dict[str, Any]) -> Cells:
+def overview(summary: dict[str, Any]) -> list[tuple[str, Cells]]:
+    """The tables over all tasks, each with its caption."""
+    tables = [(aggregate_caption(summary), _aggregate_table(summary["aggregate"]))]
+    if with_physics := summary["aggregate_with_physics"]:
+        tables.append(
+            ("The same, for those that know the physics.", _aggregate_table(with_physics))
+        )
+    if tasks := [task for task, about in summary["tasks"].items() if about["beyond_thresholds"]]:
+        caption = "Gaps on the tasks where fixed thresholds are over 1% above the reference."
+        tables.append((caption, _gap_table(summary, tasks)))
+    return tables
+
+
+def _aggregate_table(rows: list[dict[str, Any]]) -> Cells:
     return ["Agent", "IQM", "95% interval"], [
         [
-            row["agent"],
+            _label(row["agent"]),
             "incomplete" if row["iqm"] is None else _shown(row["iqm"], ".3f"),
             " to ".join(_shown(end, ".3f") for end in row["interval"] or [None]),
         ]
-        for row in summary["aggregate"]
+        for row in rows
+    ]
+
+
+def _gap_table(summary: dict[str, Any], tasks: list[str]) -> Cells:
+    gaps = {(row["agent"], row["task"]): row["gap"] for row in summary["rows"]}
+    agents = dict.fromkeys(agent for agent, task in gaps if task in tasks)
+    return ["Agent", *tasks], [
+        [_label(agent), *(_shown(gaps.get((agent, task)), ".1%") for task in tasks)]
+        for agent in agents
+        if agent not in YARDSTICKS or agent == "best-thresholds"
     ]
 
 
@@ -55,17 +92,17 @@ def task_caption(about: dict[str, Any]) -> str:
 
 
 def task_table(summary: dict[str, Any], task: str) -> Cells:
-    return ["Agent", "Score", "Gap", "Cost", "Steps", "Steps to 0.9", "Seconds", "Runs"], [
+    effort = ["Steps", "Steps to 0.9", "Seconds", "Seconds to 0.99"]
+    return ["Agent", "Score", "Gap", "Cost", *effort, "Runs"], [
         [
-            row["agent"],
+            _label(row["agent"], summary["tasks"][task]),
             _with_range(row, "score", ".3f"),
-            _with_range(row, "gap", ".1%"),
+            _with_range(row, "gap", ".2%"),
             _shown(row["cost"], ".5g"),
             _shown(row["steps"], ",.0f"),
-            "never"
-            if row["steps"] and not row["steps_to_0.9"]
-            else _shown(row["steps_to_0.9"], ",.0f"),
+            _or_never(row, "steps_to_0.9", ",.0f"),
             _shown(row["seconds"], ".0f"),
+            _or_never(row, "seconds_to_0.99", ".1f"),
             str(row["runs"]) + f", {row['failed']} failed" * bool(row["failed"]),
         ]
         for row in summary["rows"]

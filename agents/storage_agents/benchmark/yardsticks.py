@@ -1,4 +1,4 @@
-"""The rows that do not learn: the paper's policies, and the best constant action."""
+"""The rows that do not learn: the paper's policies, the best constant action, and `mpc`."""
 
 from typing import Any
 
@@ -12,10 +12,11 @@ from storage_env.problem import Problem
 from storage_env.rollout import Table, rollout
 
 YARDSTICKS = ("min-generation", "min-loss-of-load", "best-thresholds", "best-constant")
+PLANNER = "mpc"  # slow, so it runs only when it is among the agents
 
 
 def yardstick_agent(name: str, problem: Problem) -> Any:
-    """One of `YARDSTICKS`. On data, whatever is chosen is chosen on the train split."""
+    """One of `YARDSTICKS`, or `PLANNER`. On data, any choice is made on the train split."""
     if name == "best-thresholds":
         return TwoThreshold(problem, *best_thresholds(problem.changed(split="train")))
     if name == "best-constant":
@@ -28,9 +29,9 @@ def _best_constant(problem: Problem) -> Table:
         return Table(np.empty(0), np.empty(0), np.full((1, 1, 1), action))
 
     def cost(action: Any) -> float:
-        if problem.law:
+        if problem.law and not problem.ramped:
             return rough_evaluation(constant(action), problem).cost
-        return rollout(problem, constant(action)).cost
+        return rollout(problem, constant(action), slots=2**18 if problem.law else None).cost
 
     if problem.encoding.levels:
         return constant(min(range(problem.encoding.levels), key=cost))

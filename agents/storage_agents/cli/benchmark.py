@@ -16,7 +16,7 @@ from storage_agents.cli.common import (
 )
 
 _AGENT_HELP = (
-    "sac, ppo, dqn, q-learning (all four by default), or file.py:function, which gets "
+    "sac, ppo, dqn, q-learning, value, mpc (all by default), or file.py:function, which gets "
     "(env, steps, seed) and returns an agent. A .py agent runs its author's code. Repeatable."
 )
 
@@ -53,7 +53,7 @@ def benchmark(
         summary = runner.run_benchmark(
             out,
             task or runner.DEFAULT_TASKS,
-            agent or runner.ALGORITHMS,
+            agent or runner.DEFAULT_AGENTS,
             seeds=seeds,
             steps=steps,
             jobs=jobs,
@@ -70,9 +70,12 @@ def benchmark(
             header, rows = tables.task_table(summary, name)
             print_table(header[:4], [row[:4] for row in rows])
             say("")
-        say(tables.aggregate_caption(summary))
-        if summary["aggregate"]:
-            print_table(*tables.aggregate_table(summary))
+        for caption, (header, rows) in tables.overview(summary):
+            say(caption)
+            if rows:
+                print_table(header, rows)
+        if any(row["agent"] in tables.KNOW_THE_PHYSICS for row in summary["rows"]):
+            say(tables.MARKS)
         say(f"\nWrote report.html, results.json, results.csv and results.md in {out}.")
     for failure in summary["failures"]:
         say("{agent} failed on {task} with seed {seed}: {error}".format(**failure), stderr=True)
