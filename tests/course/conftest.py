@@ -1,3 +1,4 @@
+import dataclasses
 import itertools
 
 import pytest
@@ -48,3 +49,12 @@ def settings_from(tmp_path):
         return read_settings(tmp_path / "course.toml")
 
     return read
+
+
+@pytest.fixture
+def one_check(monkeypatch):
+    """Grade `policies` by its closed form alone, for 10 marks, which starts a quarter as much."""
+    whole = ASSIGNMENTS["policies"]
+    monkeypatch.setitem(
+        ASSIGNMENTS, "policies", dataclasses.replace(whole, checks=whole.checks[2:3])
+    )

@@ -1,11 +1,14 @@
 """`storage-env course`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from storage_agents.cli.common import JsonFlag, print_json, print_table, say
+
+if TYPE_CHECKING:
+    from storage_agents.course.rosters import Roster
 
 VariantOption = Annotated[
     str | None,
@@ -14,8 +17,22 @@ VariantOption = Annotated[
     ),
 ]
 SettingsOption = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Marks, cut-offs, limits and a private seed.")
+    Path | None, typer.Option(metavar="FILE", help="Marks, cut-offs, limits, system and seed.")
 ]
+KeyOption = Annotated[
+    str | None, typer.Option(metavar="COLUMN", help="The roster's column of students' keys.")
+]
+EncodingOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The roster's encoding, such as cp1252.")
+]
+
+
+def roster_from(path: Path | None, key: str | None, encoding: str | None) -> "Roster | None":
+    from storage_agents.course.rosters import read_roster
+
+    if path is None and (key or encoding):
+        raise ValueError("--key and --encoding describe a roster, so add --roster FILE.")
+    return None if path is None else read_roster(path, key, encoding)
 
 
 def course(
@@ -27,8 +44,10 @@ def course(
     variant: VariantOption = None,
     roster: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="One key a line: write a folder for each inside --out."),
+        typer.Option(metavar="FILE", help="A class list: write a folder for each inside --out."),
     ] = None,
+    key: KeyOption = None,
+    encoding: EncodingOption = None,
     settings: SettingsOption = None,
     new_settings: Annotated[
         Path | None,
@@ -52,18 +71,21 @@ def course(
         return
 
     chosen, out = read_settings(settings), out or Path(name)
+    students = roster_from(roster, key, encoding)
     if new_settings:
         if for_folders:
             raise ValueError("--new-settings writes no folder; run the two commands in turn.")
         files = folders.write_new_settings(name, new_settings, settings=chosen, force=force)
         report = f"Wrote {new_settings}. Keep it from students, since it holds the private seed."
-    elif roster:
+    elif students:
         if variant is not None:
             raise ValueError("Give --variant or --roster, not both.")
-        files = folders.write_roster(
-            name, out, roster, solution=solution, settings=chosen, force=force
+        files = folders.write_class(
+            name, out, students.keys(), solution=solution, settings=chosen, force=force
         )
         report = f"Wrote {len({file.parent for file in files})} folders in {out}."
+        if len(students.header) > 1:
+            report += f" Their keys are the column {students.header[students.key_column()]!r}."
     else:
         files = folders.write_folder(
             name, out, variant=variant, solution=solution, settings=chosen, force=force

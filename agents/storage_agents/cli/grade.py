@@ -1,13 +1,20 @@
 """`storage-env grade`."""
 
+import contextlib
+import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from storage_agents.cli.common import JsonFlag, print_json, print_table, progress_bar, say
-from storage_agents.cli.course import SettingsOption, VariantOption
-from storage_env import checks
+from storage_agents.cli.course import (
+    EncodingOption,
+    KeyOption,
+    SettingsOption,
+    VariantOption,
+    roster_from,
+)
 from storage_env.files import write_json
 
 if TYPE_CHECKING:
@@ -23,13 +30,14 @@ def _file(text: str, *names: str) -> Any:
 def grade(
     name: Annotated[str, typer.Argument(help="The assignment; see `course`.")],
     path: Annotated[
-        Path | None, typer.Argument(help="A student's folder, or a folder of such folders.")
+        Path | None, typer.Argument(help="A class's download, or a student's work.")
     ] = None,
     variant: VariantOption = None,
     variant_from: Annotated[
         str | None,
         typer.Option(
-            metavar="WHAT", help="Each student's key: folder, or for --autograder email or sid."
+            metavar="WHAT",
+            help="Each student's key: folder, number or roster; for --autograder, email or sid.",
         ),
     ] = None,
     settings: SettingsOption = None,
@@ -37,6 +45,17 @@ def grade(
         Path | None,
         _file(f"The gradebook; for a class, {_GRADEBOOK} by default.", "--out", "--csv"),
     ] = None,
+    roster: Annotated[Path | None, _file("The class list, for names and who is missing.")] = None,
+    key: KeyOption = None,
+    encoding: EncodingOption = None,
+    due: Annotated[
+        str | None, typer.Option(metavar="TIME", help="For Blackboard, as in '2031-03-01 17:00'.")
+    ] = None,
+    canvas: Annotated[Path | None, _file("Also write grades that Canvas imports.")] = None,
+    column: Annotated[
+        str | None, typer.Option(metavar="TITLE", help="The assignment's title on Canvas.")
+    ] = None,
+    moodle: Annotated[Path | None, _file("Also write a grading worksheet for Moodle.")] = None,
     gradescope: Annotated[Path | None, _file("Also write Gradescope's results.json.")] = None,
     autograder: Annotated[Path | None, _file("Only build Gradescope's autograder zip.")] = None,
     jobs: Annotated[
@@ -46,16 +65,20 @@ def grade(
 ) -> None:
     """Grade a submission, or a class into a gradebook."""
     from storage_agents import course
-    from storage_agents.course.grading.gradebook import is_class, loose_files
+    from storage_agents.course.collecting.submissions import collected
+    from storage_agents.course.grading import classes, seating
+    from storage_agents.course.grading.gradebook import SiteImport
+    from storage_agents.course.grading.marking import printable
+    from storage_agents.course.grading.rehearsal import check_system
 
     chosen = course.read_settings(settings)
     assignment = chosen.assignment(name)
     if variant is not None and variant_from is not None:
         raise ValueError("Give --variant or --variant-from, not both.")
     if autograder:
-        if path or out or gradescope:
+        if path or out or gradescope or roster or canvas or moodle or due:
             raise ValueError(
-                "--autograder grades nothing; drop the folder, --out and --gradescope."
+                "--autograder grades nothing; drop the folder and the options for grading."
             )
         course.build_autograder(
             name, autograder, variant=variant, variant_from=variant_from, settings=chosen
@@ -67,53 +90,89 @@ def grade(
         return
     if path is None:
         raise ValueError(f"Name the folder to grade, as in: storage-env grade {name} .")
-    if variant_from is not None:
-        checks.choice("--variant-from without --autograder", variant_from, ["folder"])
-    if out and (out.suffix.lower() != ".csv" or out.is_dir()):
-        raise ValueError(f"The gradebook must be a file whose name ends in .csv, unlike {out}.")
+    if column and not canvas:
+        raise ValueError("--column names a column for Canvas, so add --canvas FILE.")
+    sites = {site: file for site, file in (("Canvas", canvas), ("Moodle", moodle)) if file}
+    _check_outputs([out, *sites.values()], roster)
+    students, deadline = roster_from(roster, key, encoding), _deadline(due)
+    classes.check_options(variant, variant_from, students, jobs)
 
-    if not is_class(assignment, path):
-        key = path.resolve().name if variant_from else variant
-        result = course.grade(name, path, variant=key, settings=chosen)
-        if out:
-            course.write_gradebook(out, [result])
-        if gradescope:
-            write_json(gradescope, course.gradescope_results(result))
-        if as_json:
-            print_json(result.as_dict())
-        else:
-            _print_grade(result)
-        return
+    with collected(assignment, path, known=seating.known_numbers(students)) as download:
+        is_class = download.is_class or students is not None
+        if is_class and gradescope:
+            raise ValueError(f"--gradescope takes one submission, but {path} holds a class's.")
+        if is_class and out is None and not as_json:
+            if _GRADEBOOK.exists():
+                raise ValueError(f"{_GRADEBOOK} exists; to replace it, add --out {_GRADEBOOK}.")
+            _check_outputs([out := _GRADEBOOK, *sites.values()], roster)
+        seats = seating.seated(download.submissions, students, deadline)
+        imports = {site: SiteImport(site, seats, students, column or name) for site in sites}
+        if is_class:
+            check_system(name, chosen)
+        skipped = [printable(each) for each in download.skipped if not each.endswith(".csv")]
+        if skipped:
+            say(f"These belong to no student, and are skipped: {', '.join(skipped)}", stderr=True)
+        with progress_bar("Grading") as advance:
+            options = (jobs, advance) if is_class else (1, lambda done, total: None)
+            grades = classes.grade_seats(name, seats, variant, variant_from, chosen, *options)
 
-    if gradescope:
-        raise ValueError(f"--gradescope takes one submission, but {path} holds folders of them.")
-    if out is None and not as_json:
-        if _GRADEBOOK.exists():
-            raise ValueError(f"{_GRADEBOOK} exists; to replace it, add --out {_GRADEBOOK}.")
-        out = _GRADEBOOK
-    if skipped := loose_files(path):
-        say(f"Only folders are graded, so these are skipped: {', '.join(skipped)}", stderr=True)
-    with progress_bar("Grading") as advance:
-        grades = course.grade_class(
-            name,
-            path,
-            variant=variant,
-            variant_from_folder=variant_from is not None,
-            settings=chosen,
-            jobs=jobs,
-            progress=advance,
-        )
     if out:
         course.write_gradebook(out, grades)
-    if as_json:
-        print_json({"assignment": name, "submissions": [each.as_dict() for each in grades]})
-        return
-    rows = [(each.submission, each.points, each.max_points, each.note) for each in grades]
+    for site, planned in imports.items():
+        planned.write(sites[site], grades)
+        if left_out := ", ".join(planned.left_out):
+            say(f"{sites[site]} leaves out these, so enter them by hand: {left_out}", stderr=True)
+    if gradescope:
+        write_json(gradescope, course.gradescope_results(grades[0]))
+    if as_json and is_class:
+        handed_in = [each.as_dict() for each in grades if each.handed_in]
+        missing = [{"name": g.name, "number": g.number} for g in grades if not g.handed_in]
+        print_json(
+            {"assignment": name, "submissions": handed_in, "missing": missing, "skipped": skipped}
+        )
+    elif as_json:
+        print_json(grades[0].as_dict())
+    elif is_class:
+        _print_class(grades)
+        say(f"Wrote {out}, which has the feedback{''.join(f', and {f}' for f in sites.values())}.")
+    else:
+        _print_grade(grades[0])
+
+
+def _check_outputs(files: list[Path | None], roster: Path | None) -> None:
+    taken = [roster.resolve()] if roster else []
+    for file in filter(None, files):
+        if file.suffix.lower() != ".csv" or file.is_dir():
+            raise ValueError(f"A gradebook must be a file whose name ends in .csv, unlike {file}.")
+        if file.resolve() in taken:
+            raise ValueError(f"{file} is named twice; the roster and each output need their own.")
+        if blocked := [parent for parent in file.parents if parent.is_file()]:
+            raise ValueError(f"Cannot write {file}: {blocked[0]} is a file, not a folder.")
+        taken.append(file.resolve())
+
+
+def _deadline(text: str | None) -> datetime.datetime | None:
+    """A day or a minute lasts to its end."""
+    if text is None:
+        return None
+    for ending in ("", ":59", " 23:59:59"):
+        with contextlib.suppress(ValueError):
+            return datetime.datetime.strptime(text.replace("T", " ") + ending, "%Y-%m-%d %H:%M:%S")
+    raise ValueError(f"--due takes the site's local time, as in '2031-03-01 17:00', not {text!r}.")
+
+
+def _print_class(grades: list["Grade"]) -> None:
+    rows = []
+    for each in grades:
+        note = " ".join(filter(None, ["Late." if each.late else "", each.note, each.similarity]))
+        who = f"{each.name} ({each.number})" if each.name else each.submission
+        rows.append((who, each.points, each.max_points, note))
     print_table(("Submission", "Points", "Of", "Note"), rows)
-    say(f"Wrote {out}, which has the feedback.")
 
 
 def _print_grade(result: "Grade") -> None:
     rows = [(p.name, f"{p.points:g}/{p.max_points:g}", p.feedback) for p in result.parts]
     print_table(("Part", "Points", "Feedback"), rows)
     say(f"Total: {result.points:g} of {result.max_points:g}. {result.note}".strip())
+    if result.similarity:
+        say(result.similarity)

@@ -1,8 +1,9 @@
-"""Assignments to hand out, and their grader. `docs/course.md` is the instructor's guide."""
+"""Assignments to hand out, and their grader. See `docs/course.md` and `docs/grading.md`."""
 
 from storage_agents.course.assignments import ASSIGNMENTS
 from storage_agents.course.folders import write_folder
-from storage_agents.course.grading.gradebook import grade_class, write_gradebook
+from storage_agents.course.grading.classes import grade_class
+from storage_agents.course.grading.gradebook import write_gradebook
 from storage_agents.course.grading.gradescope import build_autograder, gradescope_results
 from storage_agents.course.grading.marking import Grade, grade
 from storage_agents.course.settings import Settings, read_settings

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,7 +41,7 @@ class Attempt:
     """One submission before one check."""
 
     problem: Problem
-    file: Path
+    content: bytes  # of the file that was handed in
     private_seed: int
     start: Callable[[], Student]
 
@@ -68,6 +67,9 @@ class Assignment:
     Attributes:
         handed_in: The file that is graded.
         limits: For the student's process, or None if no code of theirs is run.
+        adjustable: What an instructor may override, beyond what `systems` allows for all.
+        system: The instructor's overrides.
+        check_solution: Whether to refuse a `system` on which the solution loses marks.
         solved_files: Makes what running the solution would leave, as a name and bytes for each.
     """
 
@@ -79,6 +81,9 @@ class Assignment:
     limits: Limits | None
     overrides: Mapping[str, Any] = field(default_factory=dict)
     solved_files: Callable[[Problem], dict[str, bytes]] = lambda _: {}
+    adjustable: tuple[str, ...] = ()
+    system: Mapping[str, Any] = field(default_factory=dict)
+    check_solution: bool = True
 
     @property
     def script(self) -> str:
@@ -90,4 +95,5 @@ class Assignment:
         return [part for check in self.checks for part in check.parts]
 
     def problem(self, variant: str | None = None) -> Problem:
-        return vary(problem_of(self.task, **self.overrides), variant_key(variant))
+        problem = problem_of(self.task, **self.overrides)
+        return vary(problem_of(problem, **self.system), variant_key(variant))

@@ -1,5 +1,6 @@
-"""The instructor's settings file: marks, cut-offs, limits and a private seed, in TOML."""
+"""The instructor's settings file: marks, cut-offs, limits, a system and a private seed, in TOML."""
 
+import json
 import tomllib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -9,11 +10,13 @@ from typing import Any
 from storage_agents.course.assignment import Assignment, Part
 from storage_agents.course.assignments import ASSIGNMENTS
 from storage_agents.course.running.process import Limits
+from storage_agents.course.systems import checked_system
 from storage_env import checks
 from storage_env.files import PathLike, check_format
 
 FORMAT, VERSION = "storage-env-course", 1
 _MOST_SECONDS = 86_400
+_LONGEST = 2**20
 
 
 @dataclass(frozen=True)
@@ -32,9 +35,15 @@ class Settings:
         lines = [f'format = "{FORMAT}"', f"format_version = {VERSION}"]
         if with_seed:
             lines.append(f"seed = {self.seed}  # keep this from students")
-        if assignment.limits:
-            lines += ["", f"[{name}]"]
-            lines += [f"{key} = {value}" for key, value in assignment.limits._asdict().items()]
+        general = assignment.limits._asdict() if assignment.limits else {}
+        if not assignment.check_solution:
+            general["check_solution"] = False
+        system = dict(assignment.system)
+        source = system.pop("source", {})
+        tables = {name: general, f"{name}.system": system, f"{name}.system.source": source}
+        for title, table in tables.items():
+            if table:
+                lines += ["", f"[{title}]", *(f"{k} = {json.dumps(v)}" for k, v in table.items())]
         for part in assignment.parts:
             lines += ["", f"[{name}.{part.name}]  # {part.measure}"]
             lines += [f"{key} = {getattr(part, key)}" for key in ("marks", "zero", "full")]
@@ -46,7 +55,11 @@ def read_settings(path: PathLike | None) -> Settings:
     if path is None:
         return Settings()
     try:
-        document = tomllib.loads(Path(path).read_text("utf-8-sig"))
+        with Path(path).open(encoding="utf-8-sig") as file:
+            text = file.read(_LONGEST + 1)
+        if len(text) > _LONGEST:
+            raise OSError(0, "it is larger than 1 MB")
+        document = tomllib.loads(text)
     except OSError as error:
         raise ValueError(f"Cannot read {path}: {error.strerror}.") from error
     except ValueError as error:
@@ -76,9 +89,11 @@ def _table(name: str, table: Any, keys: Collection[str]) -> None:
 
 def _assignment(default: Assignment, table: Any) -> Assignment:
     name, limits = default.name, default.limits
-    _table(
-        name, table, [*(part.name for part in default.parts), *(limits._fields if limits else ())]
-    )
+    keys = [*(part.name for part in default.parts), *(limits._fields if limits else ())]
+    _table(name, table, [*keys, "system", "check_solution"])
+    check_solution = table.get("check_solution", True)
+    if not isinstance(check_solution, bool):
+        raise ValueError(f"{name}.check_solution must be true or false, not {check_solution!r}.")
     if limits:
         seconds = table.get("seconds", limits.seconds)
         seconds = checks.number(f"{name}.seconds", seconds, 1, _MOST_SECONDS)
@@ -94,7 +109,10 @@ def _assignment(default: Assignment, table: Any) -> Assignment:
         check._replace(parts=tuple(_part(name, p, table.get(p.name, {})) for p in check.parts))
         for check in default.checks
     )
-    return replace(default, checks=changed, limits=limits)
+    system = checked_system(default, table.get("system", {}))
+    return replace(
+        default, checks=changed, limits=limits, system=system, check_solution=check_solution
+    )
 
 
 def _part(assignment: str, default: Part, table: Any) -> Part:

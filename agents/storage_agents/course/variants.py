@@ -42,7 +42,7 @@ def vary(problem: Problem, key: str | None) -> Problem:
     size, split, shift = (digest(key, what) / 2**63 for what in ("size", "split", "shift"))
     system, factor = problem.system, round(4 ** (2 * size - 1), 3)
     round_trip = system.charge_efficiency * system.discharge_efficiency
-    discharge = round(round_trip ** (0.15 + 0.7 * split), 3)
+    discharge = max(round(round_trip ** (0.15 + 0.7 * split), 3), round_trip)
     deliverable = system.storage_capacity * system.discharge_efficiency
 
     source: dict[str, Any] = problem.source.recipe()

@@ -21,15 +21,34 @@ from storage_env.problem import Problem
 
 _MOST_BYTES = 2**20  # bounds the time that scoring takes
 _MOST_LAYERS, _WIDEST = 8, 1024
+_TAUGHT = {"identity", "relu", "leakyrelu", "tanh"}
 
 
-def _load(file: Path, problem: Problem) -> Policy:
-    # If this fails, load_policy says what is wrong with the file.
-    with suppress(zipfile.BadZipFile, OSError), zipfile.ZipFile(file) as archive:
-        if sum(member.file_size for member in archive.infolist()) > _MOST_BYTES:
-            raise Fault(f"{file.name} unpacks to more than 1 MB; use a smaller network.")
-    policy = load_policy(file)
-    layers = policy.function.layers if isinstance(policy.function, Network) else ()
+def _read(content: bytes) -> Policy:
+    name = ASSIGNMENT.handed_in
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, name)).write_bytes(content)
+        # If this fails, load_policy says what is wrong with the file.
+        with suppress(zipfile.BadZipFile, OSError), zipfile.ZipFile(file) as archive:
+            if sum(member.file_size for member in archive.infolist()) > _MOST_BYTES:
+                raise ValueError(f"{name} unpacks to more than 1 MB; use a smaller network.")
+        try:
+            return load_policy(file)
+        except ValueError as error:
+            raise ValueError(str(error).replace(str(file), name)) from None
+
+
+def _load(content: bytes, problem: Problem) -> Policy:
+    policy = _read(content)
+    if (action := policy.trained_for["action"]) != "power":
+        raise Fault(f"The policy was trained with action={action!r}; keep action='power'.")
+    network = policy.function
+    if type(network) is not Network or {each.activation for each in network.layers} - _TAUGHT:
+        raise Fault(
+            "The file holds another kind of policy than this assignment teaches; hand in the "
+            "network of a Stable-Baselines3 MlpPolicy, with ReLU or Tanh units."
+        )
+    layers = network.layers
     if len(layers) > _MOST_LAYERS or any(layer.bias.size > _WIDEST for layer in layers):
         raise Fault(f"The network may have at most {_MOST_LAYERS} layers of {_WIDEST} units.")
     theirs, ours = policy.trained_for["scale"], problem.encoding.scale
@@ -41,14 +60,25 @@ def _load(file: Path, problem: Problem) -> Policy:
     return policy
 
 
+def largest_weights(content: bytes) -> tuple[float, ...]:
+    """The largest weights of a network's last layer, which tell one training run from another.
+
+    Turning the clock, reordering the units and saving the file anew all leave them as they are.
+    """
+    with suppress(ValueError):
+        if isinstance(network := _read(content).function, Network):
+            return tuple(np.sort(np.abs(network.layers[-1].weight), axis=None)[-12:].tolist())
+    return ()
+
+
 def _policy(attempt: Attempt) -> Iterator[Finding]:
     problem = attempt.problem
     try:
-        policy = _load(attempt.file, problem)
+        policy = _load(attempt.content, problem)
         problem = problem.changed(levels=policy.trained_for["levels"])
         result = evaluate(policy, problem)
     except ValueError as error:
-        raise Fault(str(error).replace(str(attempt.file), attempt.file.name)) from None
+        raise Fault(str(error)) from None
     score = scored(result, policy, problem)
     yield score
     fixed = solve(attempt.problem).threshold_cost
@@ -88,6 +118,7 @@ ASSIGNMENT = Assignment(
     summary="Train Stable-Baselines3 on the daily cycle, to beat the fixed thresholds",
     task="DailyCycle-v0",
     handed_in="policy.npz",
+    adjustable=("generation_weight", "loss_weight"),
     limits=None,
     solved_files=_solved_files,
     checks=(

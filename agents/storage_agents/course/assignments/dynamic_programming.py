@@ -39,7 +39,7 @@ def _slot_cost(attempt: Attempt) -> Iterator[Finding]:
     outcomes = zip(*kernels.outcomes(system, storage, net, levels), strict=True)
     right = np.array([physics.cost(system, *outcome) for outcome in outcomes])
     given = attempt.start().map("slot_cost", storage, net, levels)
-    tolerance = 1e-4 * system.storage_capacity
+    tolerance = 1e-4 * system.storage_capacity * system.generation_weight
     yield agreement("slot_cost", (storage, net, levels), given, right, tolerance)
 
 
@@ -63,7 +63,7 @@ def _value_iteration(attempt: Attempt) -> Iterator[Finding]:
         lambda: "Check that the cells of Δ are fine and hold the tails, and that V has settled.",
     )
 
-    levels, (right,) = best.value_function
+    levels, (right,) = best.value_function.grid, best.value_function.values
     gaps = np.interp(levels, grid, values - values[-1]) - right
     worst = int(np.abs(gaps).argmax())
     error = abs(gaps[worst]) / np.ptp(right)
@@ -113,6 +113,7 @@ ASSIGNMENT = Assignment(
     summary="Run value iteration on a grid, and discover the two thresholds",
     task="Tradeoff-v0",
     handed_in="dynamic_programming.py",
+    adjustable=("generation_weight", "loss_weight"),
     limits=Limits(seconds=40, wait_seconds=200),
     checks=(
         Check(_reach, (Part("reach", _SHARE, 10, 0, 1),)),

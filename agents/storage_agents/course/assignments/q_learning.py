@@ -115,6 +115,7 @@ ASSIGNMENT = Assignment(
     task="RateLimited-v0",
     overrides={"levels": ACTIONS, "storage_capacity": 40.0},
     handed_in="q_learning.py",
+    adjustable=("charge_limit", "discharge_limit"),
     limits=Limits(seconds=40, wait_seconds=200),
     checks=(
         Check(_update, (Part("update", "the share of updates right", 15, 0, 1),)),

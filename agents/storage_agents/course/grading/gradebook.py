@@ -1,88 +1,106 @@
-"""Grading a folder of submissions into a CSV file."""
+"""Grades as CSV: the gradebook, and the files that Canvas and Moodle import."""
 
 import csv
 import io
-from collections.abc import Callable, Sequence
-from pathlib import Path
+import re
+from collections.abc import Iterable, Sequence
 
-from joblib import Parallel, delayed
-
-from storage_agents.course.assignment import Assignment
-from storage_agents.course.folders import HANDOUT
-from storage_agents.course.grading.marking import Grade, find, grade, printable, subfolders
-from storage_agents.course.settings import Settings
-from storage_env import checks
+from storage_agents.course.grading.marking import Grade, printable
+from storage_agents.course.grading.seating import Seat
+from storage_agents.course.rosters import Roster
 from storage_env.files import PathLike, spreadsheet_text, write_text
 
+Cells = Sequence[str | float]
 
-def is_class(assignment: Assignment, folder: Path) -> bool:
-    """Whether a folder holds submissions, and is not one itself."""
-    signs = (assignment.handed_in, assignment.script, HANDOUT)
-    inner = sum(any(find(each, sign) for sign in signs) for each in subfolders(folder))
-    # A student may keep a backup inside, and an instructor a stray file beside the class.
-    own = {sign for sign in signs if (folder / sign).is_file()}
-    if own >= {assignment.script, HANDOUT}:
-        return False
-    return inner > (1 if own else 0)
-
-
-def loose_files(folder: Path) -> list[str]:
-    """The files beside a class's folders, which may be submissions that were never unpacked."""
-    files = (each for each in sorted(folder.iterdir()) if each.is_file() and each.suffix != ".csv")
-    return [printable(each.name) for each in files if not each.name.startswith(".")]
-
-
-def grade_class(
-    name: str,
-    folder: PathLike,
-    *,
-    variant: str | None = None,
-    variant_from_folder: bool = False,
-    settings: Settings | None = None,
-    jobs: int | None = None,
-    progress: Callable[[int, int], None] = lambda done, total: None,
-) -> list[Grade]:
-    """Grade each folder inside `folder`, `jobs` at a time: by default, one for each core."""
-    if variant is not None and variant_from_folder:
-        raise ValueError("Give variant or variant_from_folder, not both.")
-    (settings or Settings()).assignment(name).problem(variant)  # refuse before any work starts
-    submissions = subfolders(Path(folder))
-    if not submissions:
-        raise ValueError(f"{folder} holds no folders; give each submission a folder of its own.")
-    workers = -1 if jobs is None else checks.integer("jobs", jobs, 1)
-    progress(0, len(submissions))
-    results = Parallel(workers, return_as="generator", batch_size=1)(
-        delayed(grade)(
-            name,
-            each.absolute(),
-            variant=(each.name.strip() or None) if variant_from_folder else variant,
-            settings=settings,
-        )
-        for each in submissions
-    )
-    grades = []
-    for result in results:
-        grades.append(result)
-        progress(len(grades), len(submissions))
-    return grades
+_VERSION = 2  # version 1 ends with the feedback, and has no column for this
+_LATE = {True: "yes", False: "no", None: ""}
+_CANVAS = ("Student", "ID", "SIS User ID", "SIS Login ID", "Section")
+_MOODLE = ("Identifier", "Full name", "Last modified (grade)")
 
 
 def write_gradebook(path: PathLike, grades: Sequence[Grade]) -> None:
-    """One row for each submission: the total, each part's points, then each part's feedback."""
+    """One row for each grade: the total, each part's points and feedback, then the student."""
     names = [part.name for part in grades[0].parts] if grades else []
-    text = io.StringIO()
-    text.write("\ufeff")  # without it, Excel does not read UTF-8
-    rows = csv.writer(text)
-    feedback = [f"{name} feedback" for name in names]
-    rows.writerow(["submission", "variant", "points", "max_points", *names, "note", *feedback])
+    header = ["submission", "variant", "points", "max_points", *names, "note"]
+    header += [f"{name} feedback" for name in names]
+    header += ["name", "number", "late", "file", "similarity", "format_version"]
+    rows: list[Cells] = [header]
     for each in grades:
-        who = [each.submission, each.variant or ""]
         points = [each.points, each.max_points, *(part.points for part in each.parts)]
         words = [each.note, *(part.feedback for part in each.parts)]
-        rows.writerow([*map(_cell, who), *(f"{p:.10g}" for p in points), *map(_cell, words)])
-    write_text(path, text.getvalue())
+        about = [each.name, each.number, _LATE[each.late], each.file, each.similarity]
+        rows.append([each.submission, each.variant or "", *points, *words, *about, _VERSION])
+    write_text(path, "\ufeff" + _csv(rows))  # without the mark, Excel does not read UTF-8
 
 
-def _cell(text: str) -> str:
+class SiteImport:
+    """The file that a site imports. It is planned before grading, so that a refusal comes first.
+
+    Those who handed in nothing keep the grade that they have on the site.
+    """
+
+    def __init__(self, site: str, seats: Sequence[Seat], roster: Roster | None, title: str) -> None:
+        self._site, self._rows = site, {}
+        columns = _CANVAS if site == "Canvas" else _MOODLE
+        own = ("ID", "SIS User ID", "SIS Login ID") if site == "Canvas" else ("Identifier",)
+        export = roster if roster and roster.column(*own) is not None else None
+        if site == "Canvas" and export and export.column("Section") is None:
+            export = None  # an ID in any other table need not be Canvas's
+        self._header = [*columns, _heading(export, title) if site == "Canvas" else "Grade"]
+        self.left_out: list[str] = []
+        for place, seat in enumerate(seats):
+            if export and seat.row:
+                row = [export.cell(seat.row, name) for name in self._header]
+                self._rows[place] = [seat.name, *row[1:]] if site == "Canvas" else [*row[:-1], ""]
+            elif (seat.row or not roster) and _has_number(seat, site):
+                self._rows[place] = {
+                    "Canvas": [seat.name, seat.number, "", "", "", ""],
+                    "Moodle": [f"Participant {seat.number}", seat.name, "", ""],
+                }[site]
+            elif seat.submission:
+                self.left_out.append(printable(seat.submission.title))
+        if not self._rows:
+            source = "gradebook's export" if site == "Canvas" else "grading worksheet"
+            raise ValueError(
+                f"--{site.lower()} needs a download from {site}, or its {source} as --roster."
+            )
+        students = [tuple(row[1:4] if site == "Canvas" else row[:1]) for row in self._rows.values()]
+        if len(set(students)) < len(students):
+            twice = max(students, key=students.count)[0]
+            raise ValueError(f"Two submissions have the number {twice!r:.60}; remove one of them.")
+
+    def write(self, path: PathLike, grades: Sequence[Grade]) -> None:
+        rows: list[Cells] = [self._header]
+        if self._site == "Canvas":
+            rows.append(["Points Possible", "", "", "", "", grades[0].max_points])
+        for place, (*who, present) in self._rows.items():
+            if self._site == "Moodle" and who[-1] == "-":  # never graded, and so is a blank
+                who[-1] = ""
+            rows.append([*who, grades[place].points if grades[place].handed_in else present])
+        write_text(path, _csv(rows))
+
+
+def _has_number(seat: Seat, site: str) -> bool:
+    return seat.submission is not None and seat.submission.site == site and seat.number.isdigit()
+
+
+def _heading(export: Roster | None, title: str) -> str:
+    """Canvas heads an assignment's column with its title and its number, as in Storage (4711)."""
+    pattern = re.compile(rf"{re.escape(title)}( \(\d+\))?", re.IGNORECASE)
+    found = [name for name in (export.header if export else ()) if pattern.fullmatch(name)]
+    if len(found) > 1:
+        raise ValueError(f"Several columns are called {title!r}; give one of {found} as --column.")
+    return found[0] if found else title
+
+
+def _csv(rows: Iterable[Cells]) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerows([_cell(value) for value in row] for row in rows)
+    return text.getvalue()
+
+
+def _cell(value: str | float) -> str:
+    if not isinstance(value, str):
+        return f"{value:.10g}"
     # In many locales a spreadsheet starts a new cell at each semicolon.
-    return ";".join(map(spreadsheet_text, text.split(";")))
+    return ";".join(map(spreadsheet_text, printable(value).split(";")))

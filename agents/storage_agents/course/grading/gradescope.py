@@ -6,7 +6,6 @@ The formats are those of https://gradescope-autograders.readthedocs.io/en/latest
 import json
 import re
 import sys
-import tempfile
 import zipfile
 from collections.abc import Iterator
 from importlib import metadata, resources
@@ -14,8 +13,8 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-from storage_agents.course.folders import write_folder
 from storage_agents.course.grading.marking import Grade, grade
+from storage_agents.course.grading.rehearsal import check_system, rehearse
 from storage_agents.course.settings import Settings, read_settings
 from storage_env import checks
 from storage_env.files import PathLike, atomic_path, read_json, write_json
@@ -63,6 +62,7 @@ def build_autograder(
         checks.choice("--variant-from for Gradescope", variant_from, USER_FIELDS)
         if variant is not None:
             raise ValueError("Give variant or variant_from, not both.")
+    check_system(name, settings)
     job = {"assignment": name, "variant": variant, "variant_from": variant_from}
     scripts = resources.files("storage_agents.course.grading")
     python = "{}.{}".format(*sys.version_info)
@@ -107,9 +107,7 @@ def main(step: str, root: str) -> None:
     name, settings = job["assignment"], read_settings(source / "settings.toml")
     if step == "rehearse":
         # Grading the solution shows that the image works, and compiles the physics just once.
-        with tempfile.TemporaryDirectory() as folder:
-            write_folder(name, folder, solution=True)
-            result = grade(name, folder, settings=settings)
+        result = rehearse(name, settings)
         print(f"The worked solution earns {result.points:g} of {result.max_points:g} points.")
         if failed := [part.feedback for part in result.parts if part.value is None]:
             raise SystemExit(failed[0])

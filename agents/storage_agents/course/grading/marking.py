@@ -4,20 +4,26 @@ import contextlib
 import dataclasses
 import functools
 import math
+import re
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from storage_agents.course.assignment import Assignment, Attempt, Check, Part
-from storage_agents.course.folders import written_for
-from storage_agents.course.running.process import Fault, LoadFault, Student, started
+from storage_agents.course.assignments.deep_rl import largest_weights
+from storage_agents.course.collecting import archives
+from storage_agents.course.collecting.choosing import Choice, choose, helpers
+from storage_agents.course.collecting.scripts import read_script
+from storage_agents.course.grading.similarity import Traits, from_shipped, shapes
+from storage_agents.course.handouts import written_for
+from storage_agents.course.running.process import Fault, LoadFault, Program, Student, started
+from storage_agents.course.running.worker import UNDEFINED
 from storage_agents.course.settings import Settings
 from storage_agents.course.variants import variant_key
 from storage_env.files import PathLike
-from storage_env.problem import Problem
 
-_DEEPEST = 3
+_MOST_NAMED = 3
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,7 +39,15 @@ class Mark:
 
 @dataclasses.dataclass(frozen=True)
 class Grade:
-    """One submission's result. `note` concerns it as a whole, and is mostly empty."""
+    """One submission's result.
+
+    Attributes:
+        note: Concerns the submission as a whole, and is mostly empty.
+        file: The one that was graded.
+        similarity: For the instructor: whose work this also is. It never changes a mark.
+        name, number, late: From a course site's download and the roster, where they tell.
+        handed_in: False for a student on the roster who has no submission.
+    """
 
     assignment: str
     submission: str
@@ -42,6 +56,12 @@ class Grade:
     max_points: float
     note: str
     parts: list[Mark]
+    file: str = ""
+    similarity: str = ""
+    name: str = ""
+    number: str = ""
+    late: bool | None = None
+    handed_in: bool = True
 
     def as_dict(self) -> dict[str, Any]:
         return dataclasses.asdict(self)
@@ -50,30 +70,47 @@ class Grade:
 def grade(
     name: str, folder: PathLike, *, variant: str | None = None, settings: Settings | None = None
 ) -> Grade:
-    """Grade a folder. Whatever is wrong inside it costs marks, and raises nothing."""
-    settings, folder = settings or Settings(), Path(folder)
+    """Grade one student's folder, zip or file. Whatever is wrong inside it only costs marks."""
+    settings, path = settings or Settings(), Path(folder)
+    settings.assignment(name).problem(variant)
+    with archives.listing(path) as entries:
+        contents = archives.contents(entries)
+    return grade_contents(name, path.resolve().name, contents, variant, settings)[0]
+
+
+def grade_contents(
+    name: str, title: str, contents: archives.Contents, variant: str | None, settings: Settings
+) -> tuple[Grade, Traits]:
+    """The grade, and what the work is compared by."""
     assignment, key = settings.assignment(name), variant_key(variant)
-    if not folder.is_dir():
-        raise ValueError(
-            f"{folder} is not a folder; give the one that holds {assignment.handed_in}."
-        )
-    problem, marks, note = assignment.problem(key), [], ""
-    try:
-        file = _handed_in(folder, assignment.handed_in)
-        note = _variant_note(file.with_name(assignment.script), key)
-        for check in assignment.checks:
-            marks += _run(check, assignment, problem, file, settings.seed)
-    except LoadFault as fault:
-        marks += [_failed(part, str(fault)) for part in assignment.parts[len(marks) :]]
-    return Grade(
+    choice = choose(contents.files, assignment.handed_in)
+    written = choice if assignment.limits else choose(contents.files, assignment.script)
+    script = written and written.script
+    notes = [*contents.problems[:_MOST_NAMED], _variant_note(written, key)]
+    if choice is None:
+        reason = " ".join([_missing(assignment, contents), *contents.problems[:1]])
+        marks = [_failed(part, reason) for part in assignment.parts]
+        notes.insert(0, _missing(assignment, contents))
+    else:
+        work = _Work(assignment, contents, choice)
+        marks = work.marks(key, settings.seed)
+        notes += [choice.note, work.skipped()]
+    traits = Traits(
+        shapes(script.tree, assignment.script) if script else {},
+        largest_weights(choice.file.content) if choice and not choice.script else (),
+    )
+    result = Grade(
         assignment=name,
-        submission=printable(folder.absolute().name),
+        submission=printable(title),
         variant=key and printable(key),
         points=round(math.fsum(mark.points for mark in marks), 6),
         max_points=round(math.fsum(mark.max_points for mark in marks), 6),
-        note=printable(note),
+        note=printable(" ".join(filter(None, notes))),
         parts=marks,
+        file=printable(str(choice.file.path)) if choice else "",
+        similarity=from_shipped(assignment, traits),
     )
+    return result, traits
 
 
 def printable(text: str) -> str:
@@ -81,38 +118,18 @@ def printable(text: str) -> str:
     return "".join(each if each.isprintable() else " " for each in text)
 
 
-def subfolders(folder: Path) -> list[Path]:
-    """The folders in a folder, without those that tools leave behind."""
+def _missing(assignment: Assignment, contents: archives.Contents) -> str:
+    held = ", ".join(name[:100] for name in contents.names[:_MOST_NAMED])
+    more = len(contents.names) - _MOST_NAMED
+    holds = f", which holds {held}{f' and {more} more' * (more > 0)}" if held else ""
+    return f"{assignment.handed_in} is missing from the submission{holds}."
+
+
+def _variant_note(written: Choice | None, key: str | None) -> str:
+    if written is None or written.script is None:
+        return ""
     try:
-        inside = sorted(folder.iterdir())
-        return [each for each in inside if not each.name.startswith((".", "__")) and each.is_dir()]
-    except OSError:
-        return []
-
-
-def find(folder: Path, file: str) -> list[Path]:
-    """The copies of a file nearest to the top, since unzipping often adds a level."""
-    level = [folder]
-    for _ in range(_DEEPEST):
-        with contextlib.suppress(OSError):
-            if found := [each / file for each in level if (each / file).is_file()]:
-                return found
-        level = [inner for each in level for inner in subfolders(each)]
-    return []
-
-
-def _handed_in(folder: Path, file: str) -> Path:
-    found = find(folder, file)
-    if not found:
-        raise LoadFault(f"{file} is missing from the submission.")
-    if len(found) > 1:
-        raise LoadFault(f"The submission holds {len(found)} copies of {file}; hand in one.")
-    return found[0]
-
-
-def _variant_note(script: Path, key: str | None) -> str:
-    try:
-        claimed = written_for(script)
+        claimed = written_for(written.script.text)
     except LookupError:
         return ""
     if claimed == key:
@@ -120,34 +137,90 @@ def _variant_note(script: Path, key: str | None) -> str:
     theirs, ours = (
         "the default system" if each is None else f"variant {each!r:.80}" for each in (claimed, key)
     )
-    return f"{script.name} was written for {theirs}, but is graded on {ours}; check --variant."
+    file = written.file.path.name
+    return f"{file} was written for {theirs}, but is graded on {ours}; check --variant."
 
 
-def _run(
-    check: Check, assignment: Assignment, problem: Problem, file: Path, seed: int
-) -> list[Mark]:
-    marks: list[Mark] = []
-    with contextlib.ExitStack() as stack, warnings.catch_warnings(action="ignore"):
+def _imports(text: str, file: str) -> bool:
+    return bool(re.search(rf"\b(from|import) {file.removesuffix('.py')}\b", text))
 
-        @functools.cache
-        def start() -> Student:
-            assert assignment.limits is not None
-            return stack.enter_context(started(file, assignment.limits))
 
+class _Work:
+    """The chosen file with its helpers, before the checks."""
+
+    def __init__(self, assignment: Assignment, contents: archives.Contents, choice: Choice) -> None:
+        self._assignment, self._choice = assignment, choice
+        main, scripts, failures = assignment.handed_in, {}, []
+        if script := choice.script:
+            beside = helpers(contents.files, choice.file)
+            scripts = {name: read_script(file.content) for name, file in beside.items()}
+            imported = [name for name in scripts if _imports(script.text, name)]
+            if main in imported:  # as a notebook may, for the starter's constants
+                main = "handed_in_work.py"
+            scripts[main] = script
+            failures = [
+                f"Loading {name} raised {error} ({name}, line {line})."
+                for name in (main, *imported)
+                for line, error in scripts[name].errors
+            ]
+        self._program = Program(main, {name: each.text for name, each in scripts.items()}, failures)
+
+    def marks(self, key: str | None, seed: int) -> list[Mark]:
+        marks: list[Mark] = []
         try:
-            for mark in _marks(check, Attempt(problem, file, seed, start)):
-                if assignment.limits:
-                    start().audit()
-                marks.append(mark)
-        except LoadFault:
-            raise
-        except Fault as fault:
-            reason = str(fault)
-        except Exception as error:  # one odd submission must not stop a class
-            reason = f"The grader failed here ({error!r:.200}); ask for this part to be checked."
-        else:
-            return marks
-    return marks + [_failed(part, reason) for part in check.parts[len(marks) :]]
+            for check in self._assignment.checks:
+                marks += self._run(check, key, seed)
+        except LoadFault as fault:
+            reason = self._as_saved(str(fault))
+            marks += [_failed(part, reason) for part in self._assignment.parts[len(marks) :]]
+        return marks
+
+    def skipped(self) -> str:
+        """Words on the statements that failed while loading, which every check meets anew."""
+        failures = list(dict.fromkeys(self._program.failures))[:_MOST_NAMED]
+        return self._as_saved(" ".join(["Skipped what failed:", *failures])) if failures else ""
+
+    def _as_saved(self, text: str) -> str:
+        """With the file's name, and a notebook's cells, as the student knows them."""
+        script, main = self._choice.script, self._program.main
+        if script is None:
+            return text
+        return re.sub(
+            rf"(?<!\w){re.escape(main)}(?:, line (\d{{1,9}}))?",
+            lambda m: (
+                self._choice.file.path.name + (f", {script.place(int(m[1]))}" if m[1] else "")
+            ),
+            text,
+        )
+
+    def _run(self, check: Check, key: str | None, seed: int) -> list[Mark]:
+        marks: list[Mark] = []
+        limits, problem = self._assignment.limits, self._assignment.problem(key)
+        with contextlib.ExitStack() as stack, warnings.catch_warnings(action="ignore"):
+
+            @functools.cache
+            def start() -> Student:
+                assert limits is not None
+                return stack.enter_context(started(self._program, limits))
+
+            try:
+                for mark in _marks(check, Attempt(problem, self._choice.file.content, seed, start)):
+                    if limits:
+                        start().audit()
+                    marks.append(mark)
+            except LoadFault:
+                raise
+            except Fault as fault:
+                reason = self._as_saved(str(fault))
+                if UNDEFINED in reason or re.search("(Name|Import|Attribute)Error", reason):
+                    reason = f"{reason} {self.skipped()}".strip()
+            except Exception as error:  # one odd submission must not stop a class
+                reason = (
+                    f"The grader failed here ({error!r:.200}); ask for this part to be checked."
+                )
+            else:
+                return marks
+        return marks + [_failed(part, reason) for part in check.parts[len(marks) :]]
 
 
 def _marks(check: Check, attempt: Attempt) -> Iterator[Mark]:

@@ -15,7 +15,8 @@ AMPLITUDE = 30.0
 PEAK_HOUR = 12.0
 LAPLACE_SCALE = 8.0
 GENERATION_CAPACITY = 20.0  # Gmax
-LOSS_WEIGHT = 200.0  # ρ₂; one MW of generation costs 1
+GENERATION_WEIGHT = 1.0  # ρ₁
+LOSS_WEIGHT = 200.0  # ρ₂
 DISCHARGE_EFFICIENCY = 0.8944271909999159  # ηd
 CHARGE_EFFICIENCY = 0.8944271909999159  # ηc
 STORAGE_CAPACITY = 150.0  # Smax
@@ -32,6 +33,7 @@ def make_env(copies: int, risk: str = "realized") -> StorageVecEnv:
         charge_efficiency=CHARGE_EFFICIENCY,
         discharge_efficiency=DISCHARGE_EFFICIENCY,
         generation_capacity=GENERATION_CAPACITY,
+        generation_weight=GENERATION_WEIGHT,
         loss_weight=LOSS_WEIGHT,
     )
 

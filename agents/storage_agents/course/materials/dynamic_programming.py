@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 VARIANT: str | None = None
-LOSS_WEIGHT = 100.0  # ρ₂; one MW of generation costs 1
+GENERATION_WEIGHT = 1.0  # ρ₁
+LOSS_WEIGHT = 100.0  # ρ₂
 LAPLACE_SCALE = 13.99  # 1/λ
 STORAGE_CAPACITY = 100.0  # Smax
 GENERATION_CAPACITY = 20.0  # Gmax
@@ -34,12 +35,12 @@ def reach(storage: Any, net: Any) -> tuple[Any, Any]:
 
 
 def slot_cost(storage: Any, net: Any, next_storage: Any) -> Any:
-    """G, plus ρ₂ if load is lost, for a move to an S' that is within reach."""
+    """ρ₁·G, plus ρ₂ if load is lost, for a move to an S' that is within reach."""
     # begin solution
     change = next_storage - storage
     power = np.where(change > 0, change / CHARGE_EFFICIENCY, change * DISCHARGE_EFFICIENCY)
     lost = net < -GENERATION_CAPACITY - DISCHARGE_EFFICIENCY * storage
-    return np.clip(power - net, 0, GENERATION_CAPACITY) + LOSS_WEIGHT * lost
+    return GENERATION_WEIGHT * np.clip(power - net, 0, GENERATION_CAPACITY) + LOSS_WEIGHT * lost
     # end solution
 
 
@@ -67,8 +68,8 @@ def thresholds(grid: np.ndarray, values: np.ndarray) -> tuple[float, float]:
     """The levels Sc and Sd that a value function implies."""
     # begin solution
     # Adding one MW to the store takes 1/ηc of generation, and keeping one there takes ηd.
-    charge = grid[np.argmin(values + grid / CHARGE_EFFICIENCY)]
-    discharge = grid[np.argmin(values + grid * DISCHARGE_EFFICIENCY)]
+    charge = grid[np.argmin(values + GENERATION_WEIGHT * grid / CHARGE_EFFICIENCY)]
+    discharge = grid[np.argmin(values + GENERATION_WEIGHT * grid * DISCHARGE_EFFICIENCY)]
     return float(charge), float(discharge)
     # end solution
 

@@ -4,9 +4,9 @@ This contains accidents. It is no security sandbox: the process has the grader's
 """
 
 import contextlib
+import dataclasses
 import os
 import queue
-import shutil
 import signal
 import subprocess
 import sys
@@ -23,7 +23,7 @@ from storage_agents.course.running import worker
 from storage_env.checks import Floats
 
 MOST_OUTPUT = 2**20
-_LARGEST_FILE = 2**22
+_MOST_RESTARTS = 3
 _START_SECONDS = 300  # before any of the student's code runs
 _ENVIRONMENT = {"MPLBACKEND": "Agg", "PYTHONHASHSEED": "0"} | {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")
@@ -44,6 +44,16 @@ class Limits(NamedTuple):
     seconds: float  # of CPU time, which other load on the machine does not eat into
     wait_seconds: float  # on the clock, for code that sleeps or blocks
     memory_mb: int = 2048
+
+
+@dataclasses.dataclass
+class Program:
+    """The text of each of a student's files, and what loading them has shown so far."""
+
+    main: str
+    texts: dict[str, str]
+    failures: list[str] = dataclasses.field(default_factory=list)
+    fatal: list[str] = dataclasses.field(default_factory=list)  # statements that ended a process
 
 
 class Student:
@@ -67,11 +77,12 @@ class Student:
         for job in (self._converse, self._drain):
             threading.Thread(target=job, daemon=True).start()
 
-    def load(self, file: str) -> None:
+    def load(self, program: Program) -> None:
         path = [str(Path(entry).absolute()) for entry in sys.path if entry]
-        self._exchange({"file": file, "path": path} | self._limits._asdict(), [])
+        self._exchange({"file": program.main, "path": path} | self._limits._asdict(), [])
         self._wait = self._limits.wait_seconds
-        self._ask("load")
+        header, _ = self._exchange({"do": "load", "with": {"skipped": program.fatal}}, [])
+        program.failures += [str(each) for each in header.get("failures", ())]
 
     def audit(self) -> None:
         """Check that storage_env has not been patched."""
@@ -117,9 +128,11 @@ class Student:
         self._requests.put(None)
 
     def _ask(self, do: str, *arguments: Any, **options: Any) -> list[Floats]:
-        return self._exchange({"do": do, "with": options}, [np.asarray(a) for a in arguments])
+        return self._exchange({"do": do, "with": options}, [np.asarray(a) for a in arguments])[1]
 
-    def _exchange(self, header: dict[str, Any], arrays: list[np.ndarray]) -> list[Floats]:
+    def _exchange(
+        self, header: dict[str, Any], arrays: list[np.ndarray]
+    ) -> tuple[Any, list[Floats]]:
         started = time.monotonic()
         self._requests.put((header, arrays))
         try:
@@ -136,7 +149,7 @@ class Student:
             raise reply
         if "fault" in reply[0]:
             raise Fault(str(reply[0]["fault"])[:1000])
-        return list(reply[1])
+        return reply[0], list(reply[1])
 
     def _ending(self) -> Fault:
         with contextlib.suppress(subprocess.TimeoutExpired):
@@ -181,22 +194,23 @@ def _garbled() -> Fault:
 
 
 @contextlib.contextmanager
-def started(file: Path, limits: Limits) -> Iterator[Student]:
-    """Load a file in a scratch copy of the Python files beside it, so the original stays as is."""
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        if any((file.parent / name).exists() for name in ("storage_env.py", "storage_env")):
-            raise LoadFault("The folder holds its own storage_env. Remove it, and patch nothing.")
-        try:
-            if file.stat().st_size > _LARGEST_FILE:
-                raise LoadFault(f"{file.name} is larger than {_LARGEST_FILE // 2**20} MB.")
-            for each in file.parent.glob("*.py"):
-                if each.is_file() and each.stat().st_size <= _LARGEST_FILE:
-                    shutil.copyfile(each, Path(scratch, each.name))
-        except OSError as error:
-            raise LoadFault(f"The submission cannot be read: {error.strerror}.") from error
-        with contextlib.closing(Student(scratch, limits)) as student:
-            try:
-                student.load(file.name)
-            except Fault as fault:
-                raise LoadFault(str(fault)) from None
-            yield student
+def started(program: Program, limits: Limits) -> Iterator[Student]:
+    """Load a program in a scratch folder. A statement that hangs or crashes is left out."""
+    if "storage_env.py" in program.texts:
+        raise LoadFault("The folder holds its own storage_env. Remove it, and patch nothing.")
+    while True:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+            for name, text in program.texts.items():
+                Path(scratch, name).write_text(text, "utf-8")
+            with contextlib.closing(Student(scratch, limits)) as student:
+                try:
+                    student.load(program)
+                except Fault as fault:
+                    running = Path(scratch, worker.RUNNING)
+                    if not running.is_file() or len(program.fatal) == _MOST_RESTARTS:
+                        raise LoadFault(str(fault)) from None
+                    program.fatal.append(place := running.read_text("utf-8", "replace")[:300])
+                    program.failures.append(f"{str(fault).partition('. ')[0]} ({place}).")
+                else:
+                    yield student
+                    return

@@ -3,8 +3,12 @@
 It imports nothing of the grader, so it starts fast and holds no answers, seeds or marks.
 """
 
+import __future__
+
+import ast
 import contextlib
 import importlib
+import importlib.util
 import json
 import math
 import os
@@ -17,6 +21,9 @@ from typing import IO, Any
 import numpy as np
 
 MOST_BYTES = 2**26
+UNDEFINED = "does not define"
+RUNNING = ".running"  # a file that names the statement being loaded, in case it ends the process
+_MOST_FAILURES = 5
 _WITHHELD = ("storage_baselines", "storage_agents")
 
 
@@ -67,11 +74,39 @@ def _limit(seconds: float, memory_mb: int) -> None:
             resource.setrlimit(kind, (soft, hard))
 
 
-class _Withhold:
-    @staticmethod
-    def find_spec(name: str, path: Any = None, target: Any = None) -> None:
+class _Importer:
+    """Loads the student's files a statement at a time, so that one that fails costs only itself."""
+
+    def __init__(self, folder: Path, skipped: list[str], explain: Any) -> None:
+        self._folder, self._skipped, self._explain = folder, skipped, explain
+        self.failures: list[str] = []
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
         if name in _WITHHELD:
             raise Refusal(f"Your code imports {name}, which holds the answers")
+        file: Any = self._folder / f"{name}.py"
+        loader: Any = self
+        if file.is_file():
+            return importlib.util.spec_from_file_location(name, file, loader=loader)
+        return None
+
+    def create_module(self, spec: Any) -> None:
+        return None
+
+    def exec_module(self, module: Any) -> None:
+        file, flags = Path(module.__file__), 0
+        for statement in ast.parse(file.read_text("utf-8"), file).body:
+            place = f"{file.name}, line {statement.lineno}"
+            if place in self._skipped:
+                continue
+            (self._folder / RUNNING).write_text(place, "utf-8")
+            try:
+                code = compile(ast.Module([statement], []), file, "exec", flags)
+                flags |= code.co_flags & __future__.annotations.compiler_flag
+                exec(code, vars(module))
+            except BaseException as error:
+                if len(self.failures) < _MOST_FAILURES:
+                    self.failures.append(self._explain(error))
 
 
 def _library() -> dict[str, Any]:
@@ -101,15 +136,22 @@ class Server:
 
     def answer(self, header: dict[str, Any], arrays: list[np.ndarray]) -> tuple[Any, Any]:
         try:
-            return {}, getattr(self, header["do"])(arrays, **header["with"]) or []
+            result = getattr(self, header["do"])(arrays, **header["with"]) or []
+            return (result, []) if isinstance(result, dict) else ({}, result)
         except BaseException as error:
             return {"fault": self._explain(error)}, []
 
-    def load(self, _: Any) -> None:
+    def load(self, _: Any, skipped: list[str]) -> dict[str, Any]:
+        importer = _Importer(self._folder, skipped, self._explain)
         sys.path.insert(0, str(self._folder))
-        sys.meta_path.insert(0, _Withhold)
-        self._names = dict(vars(importlib.import_module(Path(self._file).stem)))
+        sys.meta_path.insert(0, importer)
+        silence = open(os.devnull, "w")  # noqa: PTH123, SIM115 (a logger may keep it)
+        with contextlib.redirect_stdout(silence), contextlib.redirect_stderr(silence):
+            self._names = dict(vars(importlib.import_module(Path(self._file).stem)))
+        os.chdir(self._folder)
+        Path(RUNNING).unlink(missing_ok=True)
         self.audit(None)
+        return {"failures": importer.failures}
 
     def audit(self, _: Any) -> None:
         now = _library()
@@ -176,7 +218,7 @@ class Server:
         found = self._names.get(first)
         found = getattr(found, method, None) if method else found
         if not callable(found):
-            raise Refusal(f"{self._file} does not define {name}")
+            raise Refusal(f"{self._file} {UNDEFINED} {name}")
         return found
 
     def _is_students(self, filename: Any) -> bool:

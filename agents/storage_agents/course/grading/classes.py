@@ -1,0 +1,122 @@
+"""Grading a whole class, several submissions at a time."""
+
+import dataclasses
+import datetime
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from joblib import Parallel, delayed
+
+from storage_agents.course.collecting.archives import Contents, contents
+from storage_agents.course.collecting.submissions import collected
+from storage_agents.course.grading.marking import Grade, grade_contents, printable
+from storage_agents.course.grading.rehearsal import check_system
+from storage_agents.course.grading.seating import Seat, known_numbers, seated
+from storage_agents.course.grading.similarity import from_classmates
+from storage_agents.course.rosters import Roster, read_roster
+from storage_agents.course.settings import Settings
+from storage_env import checks, limits
+from storage_env.files import PathLike
+
+Progress = Callable[[int, int], None]
+
+VARIANT_SOURCES = ("folder", "number", "roster")
+_MOST_JOBS = 256
+
+
+def grade_class(
+    name: str,
+    folder: PathLike,
+    *,
+    variant: str | None = None,
+    variant_from_folder: bool = False,
+    settings: Settings | None = None,
+    jobs: int | None = None,
+    progress: Progress = lambda done, total: None,
+    variant_from: str | None = None,
+    roster: PathLike | None = None,
+    key: str | None = None,
+    due: datetime.datetime | None = None,
+) -> list[Grade]:
+    """Grade a course site's download, or a folder or zip with something for each student.
+
+    The arguments are those of `storage-env grade`. After the submissions come those on the roster
+    who handed in nothing.
+    """
+    settings, variant_from = (
+        settings or Settings(),
+        "folder" if variant_from_folder else variant_from,
+    )
+    students = None if roster is None else read_roster(roster, key)
+    check_options(variant, variant_from, students, jobs)
+    assignment, known = settings.assignment(name), known_numbers(students)
+    with collected(assignment, Path(folder), as_class=True, known=known) as download:
+        seats = seated(download.submissions, students, due)
+        check_system(name, settings)
+        return grade_seats(name, seats, variant, variant_from, settings, jobs, progress)
+
+
+def check_options(
+    variant: str | None, variant_from: str | None, roster: Roster | None, jobs: int | None
+) -> None:
+    if jobs is not None:
+        limits.size("jobs", jobs, 1, _MOST_JOBS)
+    if variant_from is not None:
+        if variant is not None:
+            raise ValueError("Give a variant or where it comes from, not both.")
+        checks.choice("--variant-from without --autograder", variant_from, VARIANT_SOURCES)
+    if variant_from == "roster":
+        if roster is None:
+            raise ValueError("--variant-from roster needs --roster FILE.")
+        roster.key_column()
+
+
+def grade_seats(
+    name: str,
+    seats: Sequence[Seat],
+    variant: str | None,
+    variant_from: str | None,
+    settings: Settings,
+    jobs: int | None,
+    progress: Progress,
+) -> list[Grade]:
+    """A grade for each seat, `jobs` at a time: by default, one for each core."""
+    assignment = settings.assignment(name)
+    assignment.problem(variant)  # refuse before any work starts
+    progress(0, len(seats))
+    work = (
+        delayed(grade_contents)(
+            name,
+            seat.submission.title if seat.submission else seat.number,
+            contents(seat.submission.entries) if seat.submission else Contents([], [], []),
+            _variant(seat, variant_from) if variant_from else variant,
+            settings,
+        )
+        for seat in seats
+    )
+    results = []
+    workers = min(jobs, len(seats)) if jobs else -1
+    for result in Parallel(workers, return_as="generator", batch_size=1)(work):
+        results.append(result)
+        progress(len(results), len(seats))
+    grades, traits = zip(*results, strict=True)
+    shared = from_classmates(assignment, traits, [each.submission for each in grades])
+    return [_described(*each) for each in zip(grades, seats, shared, strict=True)]
+
+
+def _variant(seat: Seat, variant_from: str) -> str | None:
+    if variant_from == "folder" and seat.submission and seat.submission.is_folder:
+        return seat.submission.title.strip() or None
+    return (seat.key if variant_from == "roster" else "") or seat.number.strip() or None
+
+
+def _described(grade: Grade, seat: Seat, shared: str) -> Grade:
+    return dataclasses.replace(
+        grade,
+        name=printable(seat.name),
+        number=printable(seat.number),
+        late=seat.late,
+        handed_in=seat.submission is not None,
+        note=f"{seat.note} {grade.note}".strip() if seat.submission else "Nothing was handed in.",
+        similarity=f"{grade.similarity} {shared}".strip(),
+    )
