@@ -2,10 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test bench
+.PHONY: demo test bench clients floors
 
-demo: .venv/.train
-	$(BIN)/storage-env train --task Generation-v0
+demo: .venv/.plain
+	$(BIN)/storage-env train --task Tradeoff-v0 --algo value
 
 # The tests run in parallel, so each keeps to one thread.
 test: .venv/.test
@@ -20,12 +20,25 @@ bench: .venv/.bench
 	$(BIN)/python benchmarks/solver.py
 	$(BIN)/python benchmarks/reader.py
 
+# Each library gets an environment of its own, since their pins exclude each other.
+clients:
+	$(PYTHON) examples/clients/run.py
+
+# Tests of each part that needs no torch, on the oldest versions that pyproject.toml allows.
+floors:
+	$(PYTHON) -m venv .venv/floors
+	.venv/floors/bin/python -m pip install --quiet --constraint floors.txt --editable . \
+		hypothesis mpmath pytest pytest-xdist xlwt
+	OMP_NUM_THREADS=1 .venv/floors/bin/pytest --numprocesses auto tests/data \
+		$(patsubst %,tests/env/test_%.py,physics ramps_and_prices rollout sources) \
+		$(patsubst %,tests/baselines/test_%.py,plain_loop planning policies) \
+		tests/sizing/test_size_command.py
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/.train: EXTRAS := train
-.venv/.test: EXTRAS := train,ray,test
-.venv/.bench: EXTRAS := train,bench
-.venv/.train .venv/.test .venv/.bench: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[$(EXTRAS)]"
+.venv/.test: EXTRAS := [train,ray,test]
+.venv/.bench: EXTRAS := [train,bench]
+.venv/.plain .venv/.test .venv/.bench: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".$(EXTRAS)"
 	touch $@
