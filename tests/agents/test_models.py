@@ -11,6 +11,8 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 from storage_agents import StorageVecEnv, load_agent, load_policy, save_policy
 from storage_baselines import evaluate
+from storage_baselines.scoring.controller import Pace
+from storage_baselines.scoring.methods import prepare
 
 SERIES = np.random.default_rng(0).laplace(-2, 14, 300)
 REPLAY = {"source": SERIES, "episode_slots": 300}
@@ -48,6 +50,7 @@ def test_a_model_is_scored_with_its_own_statistics(tmp_path):
     save_policy(model, tmp_path / "policy.npz")
     for agent, task in ((model, env), (load_policy(tmp_path / "policy.npz"), "RateLimited-v0")):
         assert evaluate(agent, task).cost == pytest.approx(result.cost, rel=1e-4)
+    assert prepare(model, env, 0, {}).pace is Pace.BATCH  # or it would take minutes
     env.training = False
     costs = vector_loop(model, env, 3000)
     assert result.cost == pytest.approx(costs.mean(), abs=costs.std() / 2 + 0.02)

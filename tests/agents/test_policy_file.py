@@ -10,6 +10,9 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from storage_agents import StorageVecEnv, load_agent, load_policy, save_policy
 from storage_baselines import evaluate
+from storage_baselines.scoring.controller import Controller
+from storage_baselines.scoring.exact import rough_cost
+from storage_env.problem import problem_of
 from storage_env.rollout import Table
 
 OBSERVATIONS = np.random.default_rng(0).normal(0.3, 3, (300, 4)).astype(np.float32)
@@ -130,7 +133,12 @@ def test_a_cut_file_is_named(tmp_path):
 
 
 def test_pretrained_agents_meet_their_targets(task):
-    result = evaluate(agent := load_agent("pretrained", task), task, **agent.overrides)
+    agent = load_agent("pretrained", task)
+    if "Ramping" in task:  # a coarse mesh, which errs high, against the design's optimum
+        assert rough_cost(Controller(agent, problem_of(task))).cost < 1.03 * 13.733
+        return
+    daily = "DailyCycle" in task or "Tariff" in task  # paired draws are quicker there
+    result = evaluate(agent, task, method="simulated" if daily else None, slots=10**5)
     if "WindTradeoff" in task:
         assert result.cost < 5.90
     elif result.method == "replayed" or "Reliability" in task:

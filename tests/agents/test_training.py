@@ -85,7 +85,8 @@ def test_a_folder_in_use_is_refused(tmp_path):
 
 
 def test_a_plain_model_is_scored_if_its_spaces_fit(cli, tmp_path):
-    model = PPO("MlpPolicy", StorageVecEnv("Generation-v0"), seed=0)
+    model = PPO("MlpPolicy", StorageVecEnv("Generation-v0"), policy_kwargs={"net_arch": []}, seed=0)
+    model.policy.action_net.weight.data[0] = model.policy.action_net.weight.new([0.0, 0.15])
     model.save(tmp_path / "plain.zip")
     found = cli("score plain.zip --task Tradeoff-v0 --json").json()
     assert found["cost"] == pytest.approx(evaluate(model, "Tradeoff-v0").cost)

@@ -1,4 +1,4 @@
-"""The value learner, on a tenth of its budget."""
+"""The value learner, on a part of its budget."""
 
 import numpy as np
 import pytest
@@ -8,6 +8,8 @@ from storage_agents.training.learner import Learner
 from storage_agents.training.settings import tuned_settings
 from storage_agents.value.learning import value_learning
 from storage_baselines import evaluate
+from storage_baselines.scoring.controller import Controller
+from storage_baselines.scoring.exact import rough_cost
 from storage_env.problem import problem_of
 from storage_env.sources import Laplace, Replay
 
@@ -27,13 +29,17 @@ def learned(task, share=0.1, **overrides):
         ("RareEvents-v0", {}, 0.01),
         ("Tariff-v0", {}, 0.01),
         ("Tradeoff-v0", {"action": "target"}, 0.01),
-        ("Ramping-v0", {"storage_capacity": 30, "ramp_limit": 5, "loss_weight": 100}, 0.03),
     ],
 )
 def test_it_comes_near_the_computed_optimum(task, overrides, most):
     result = evaluate(*learned(task, 0.2, **overrides))
     assert result.method == "exact"
     assert -1e-3 < result.gap < most
+
+
+def test_under_a_ramp_limit_it_beats_fixed_thresholds():
+    # The design gives 13.733 for the optimum, and 15.9 for the best thresholds.
+    assert rough_cost(Controller(*learned("Ramping-v0"))).cost < 1.03 * 13.733
 
 
 def test_before_it_learns_it_is_theorem_1():

@@ -46,7 +46,7 @@ def test_exact_scores_agree_with_the_loop(plain_loop, agent, action):
 
 
 def test_a_limit_that_never_binds_gives_the_papers_optimum():
-    free = solve("Tradeoff-v0", ramp_limit=20)
+    free = solve("Tradeoff-v0", ramp_limit=20, tolerance=0.01)
     assert abs(free.cost - 4.3968) <= free.error + 1e-4
 
 

@@ -44,8 +44,9 @@ class Lanes:
         action = actions if self.whole else nested.first_of(actions)
         observation, reward, terminated, truncated, info = self.member.step(action)
         self.flags = terminated, truncated
-        never = np.zeros(self.num_envs, bool)  # the scorer does the resetting
-        return self._spread(observation), np.full(self.num_envs, reward), never, info
+        count = len(actions) if self.whole else self.num_envs
+        never = np.zeros(count, bool)  # the scorer does the resetting
+        return self._spread(observation), np.full(count, reward), never, info
 
 
 class GymnasiumLanes(Lanes, VectorEnv[Any, Any, Any]):
@@ -86,7 +87,7 @@ class BaselinesLanes(Lanes):
 
     def step_wait(self) -> tuple[Any, Any, Any, list[dict[str, Any]]]:
         observations, rewards, never, info = self._step_member(self._actions)
-        return observations, rewards, never, [dict(info) for _ in range(self.num_envs)]
+        return observations, rewards, never, [dict(info) for _ in never]
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, list[dict[str, Any]]]:
         self.step_async(actions)
