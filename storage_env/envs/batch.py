@@ -26,7 +26,7 @@ from storage_env.processes.base import Slots
 _NET, _GENERATION, _CHARGE, _DISCHARGE, _CURTAILED, _UNSERVED, _STORAGE = range(len(FLOWS))
 _PRICE = len(FLOWS)
 _STEPPED, _TAPE_RAN_OUT = -1, -2
-_DRAWN_TOGETHER = 16  # tapes at a time, few enough to stay in the processor's cache
+_DRAWN_TOGETHER = 64  # tapes at a time, few enough to stay in the processor's cache
 
 
 class Step(NamedTuple):

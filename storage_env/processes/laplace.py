@@ -45,8 +45,9 @@ class Laplace(Law):
         # Every step with risk="expected" asks for the lower tail, so that has a short way.
         if type(x) is float and x <= self.mean:
             return 0.5 * float(np.exp((x - self.mean) / self.scale))
-        if type(x) is np.ndarray and x.size and x.flat[x.argmax()] <= self.mean:
-            return 0.5 * np.exp((x - self.mean if self.mean else x) / self.scale)
+        if type(x) is np.ndarray and x.ndim and x.size and x.flat[x.argmax()] <= self.mean:
+            chance = (x - self.mean if self.mean else x) / self.scale
+            return np.multiply(np.exp(chance, chance), 0.5, chance)
         return abs((x > self.mean) - self._tail(x))
 
     def cumulative(self, x: Any, slot: Any = 0) -> tuple[Any, Any]:
