@@ -151,8 +151,7 @@ class StorageVectorEnv(VectorEnv[Any, Any, Any]):
         flows[self._batch.keys.index("storage"), rows] = self._batch.storage[rows]
 
     def _info(self, flows: checks.Floats, lost: Flags, masks: Flags) -> dict[str, Any]:
-        info = {key: flows[row] for row, key in enumerate(self._batch.keys)}
-        info["loss_of_load"] = lost
-        for row, key in enumerate(self._mask_keys):
-            info[key] = masks[row]
+        # Zipping strictly would have NumPy raise at each array's end, which is slow.
+        info = dict(zip(self._batch.keys, flows, strict=False), loss_of_load=lost)
+        info.update(zip(self._mask_keys, masks, strict=False))
         return info

@@ -101,7 +101,7 @@ def ways(key):
         ({"policies.py": f"from google.colab import drive\n{work}"}, True, "google.*line 1"),
         ({"policies.py": f"{work}print(result)\n"}, True, f"NameError.*{line}"),
         ({"policies.py": f"{work}print 'done'\n"}, True, f"SyntaxError.*{line}"),
-        ({"policies-1.py": work, "policies.py": wrong}, True, "policies-1.py, not policies.py"),
+        ({"policies.py": wrong, "policies-1.py": work}, True, "policies-1.py, not policies.py"),
         ({"my work.zip": zipped(mac)}, True, "my work.zip/hw/policies.py"),
         ({"a.zip": zipped({"b.zip": zipped({"..\\..\\policies.py": work})})}, True, "b.zip"),
         ({"20310001_7_policies.py": work}, True, "20310001_7_policies.py"),

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from storage_env.data.reader.cells import listed
 from storage_env.data.reader.decoding import fold
@@ -93,6 +93,7 @@ def is_comment(first_cell: str) -> bool:
     return bool(_COMMENT.match(first_cell))
 
 
+@lru_cache(maxsize=4096)  # each candidate header is tried on the same cells
 def is_value(cell: str) -> bool:
     """Tell whether a cell holds a number, a date or a time."""
     return is_number(cell) or is_stamp(cell)
