@@ -61,7 +61,11 @@ def test_a_made_up_class(command, request, site):
     for each in people:
         row = rows[each.number]
         assert (row["points"], row["variant"]) == (most if each.right else "0", each.key), row
-        assert re.search(each.words, " ".join(row.values())), row
+        # Its earlier attempt is a nearer rival than a starter, so the note names that.
+        resubmitted = site == "Blackboard" and each.late and "starter" in each.words
+        assert re.search("later attempt" if resubmitted else each.words, " ".join(row.values())), (
+            row
+        )
         assert each.first in row["name"]
         assert row["late"] == (("yes" if each.late else "no") if each.files else "")
         assert not any(re.search(r"(^|;)\s*[=+@-]", cell) for cell in row.values())
