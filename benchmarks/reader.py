@@ -12,7 +12,7 @@ import pandas as pd
 
 from storage_env.data import read
 
-ROUNDS = 5
+ROUNDS = 9
 FILES: dict[str, dict[str, object]] = {
     "clean, ISO times": {},
     "clean, ISO times in quotes": {"quoting": csv.QUOTE_NONNUMERIC},
@@ -38,7 +38,9 @@ def compare(name: str, path: Path, expected: np.ndarray, clean: Path | None = No
     ]
     megabytes = path.stat().st_size / 1e6
     plain, ours = map(statistics.median, zip(*rounds, strict=True))
-    print(f"{name:<28}{megabytes:>5.0f}{plain:>12.2f}{ours:>12.2f}{ours / plain:>7.1f}")
+    # Within each round, since a virtual machine's speed drifts.
+    ratio = statistics.median(reader / pandas for pandas, reader in rounds)
+    print(f"{name:<28}{megabytes:>5.0f}{plain:>12.2f}{ours:>12.2f}{ratio:>7.1f}")
 
 
 def main() -> None:

@@ -18,6 +18,7 @@ Bytes = NDArray[np.uint8]
 # Ends every text, so that any cell can be fetched in whole words of eight bytes.
 PADDING = bytes(8)
 UNREADABLE = "\ufffd"
+_ROWS_IN_CACHE = 4096
 _DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
 
 
@@ -81,7 +82,7 @@ class Cells:
     @classmethod
     def at(cls, text: bytes, starts: Integers, lengths: Integers, lines: Integers) -> Self:
         """Group these stretches of a padded text by shape."""
-        return cls(text, starts, lengths, lines, *_group(text, starts, lengths, _DIGITS_TO_ZERO))
+        return cls(text, starts, lengths, lines, *_group(text, starts, lengths, as_shapes=True))
 
     @classmethod
     def of(cls, texts: Sequence[str], line: int) -> Self:
@@ -117,7 +118,7 @@ class Cells:
 
     def distinct(self) -> tuple[Integers, list[str]]:
         """Return the different texts, after the place of each cell's among them."""
-        return _group(self.text, self.starts, self.lengths, None)
+        return _group(self.text, self.starts, self.lengths, as_shapes=False)
 
     def by_shape(self) -> Iterator[tuple[str, Integers, Bytes]]:
         """Yield each shape with the rows that have it and their bytes, topmost shape first."""
@@ -130,8 +131,11 @@ def _rows_of_each(keys: Integers) -> list[Integers]:
     if not keys.size:
         return []
     # NumPy sorts small integers in linear time.
-    rows = np.argsort(keys.astype(np.min_scalar_type(keys.max())), kind="stable")
-    return np.split(rows, np.flatnonzero(np.diff(keys[rows])) + 1)
+    counts = np.bincount(keys)
+    if counts[-1] == keys.size:
+        return [np.arange(keys.size)]
+    rows = np.argsort(keys.astype(np.min_scalar_type(counts.size)), kind="stable")
+    return np.split(rows, np.cumsum(counts[counts > 0])[:-1])
 
 
 def _fetch(text: bytes, starts: Integers, length: int) -> Bytes:
@@ -144,20 +148,23 @@ def _fetch(text: bytes, starts: Integers, length: int) -> Bytes:
 
 
 def _group(
-    text: bytes, starts: Integers, lengths: Integers, translation: bytes | None
+    text: bytes, starts: Integers, lengths: Integers, as_shapes: bool
 ) -> tuple[Integers, list[str]]:
     codes = np.empty(starts.size, dtype=np.int64)
     found: list[str] = []
     for rows in _rows_of_each(lengths):
         length = lengths[rows[0]]
         block = _fetch(text, starts[rows], length)
-        joined = block.tobytes().translate(translation)
+        for first in range(0, rows.size if as_shapes else 0, _ROWS_IN_CACHE):
+            part = block[first : first + _ROWS_IN_CACHE]
+            digits = part - np.uint8(ord("0"))
+            part -= digits * (digits < 10)
         kinds = np.zeros(rows.size, dtype=np.int64)
-        for word in np.frombuffer(joined, dtype=np.int64).reshape(rows.size, -1).T:
+        for word in block.view(np.int64).T:
             if rows.size > 1 and (word != word[0]).any():
                 kinds = pd.factorize(kinds * rows.size + pd.factorize(word)[0])[0]
         codes[rows] = kinds + len(found)
         # Kinds are numbered as they first appear.
         firsts = np.searchsorted(np.maximum.accumulate(kinds), np.arange(kinds.max() + 1))
-        found += [text_at(joined, first * block.shape[1], length) for first in firsts]
+        found += [text_at(block[first].tobytes(), 0, length) for first in firsts]
     return codes, found
