@@ -2,17 +2,22 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 
-.PHONY: demo test bench clients floors
+.PHONY: demo test lint pytest bench clients floors
 
 demo: .venv/.plain
 	$(BIN)/storage-env train --task Tradeoff-v0 --algo value
 
-# The tests run in parallel, so each keeps to one thread.
 test: .venv/.test
+	$(MAKE) --jobs 2 --no-print-directory lint pytest
+
+lint:
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
+
+# The tests run in parallel, so each keeps to one thread.
+pytest:
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal
 
 bench: .venv/.bench

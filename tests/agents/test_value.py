@@ -32,7 +32,7 @@ def learned(task, share=0.1, **overrides):
     ],
 )
 def test_it_comes_near_the_computed_optimum(task, overrides, most):
-    result = evaluate(*learned(task, 0.2, **overrides))
+    result = evaluate(*learned(task, **overrides))
     assert result.method == "exact"
     assert -1e-3 < result.gap < most
 

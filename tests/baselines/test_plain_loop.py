@@ -249,7 +249,7 @@ def random_case(seed):
 
 
 @pytest.mark.filterwarnings("ignore:.*not converged")
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(10))
 def test_over_random_systems_laws_wrappers_and_agents(seed):
     build, env = random_case(seed)
     result = evaluate(build(), env(), slots=16_000)

@@ -3,6 +3,7 @@ import subprocess
 import sys
 import tracemalloc
 
+import numba
 import numpy as np
 import pytest
 
@@ -61,6 +62,9 @@ def test_bad_input_is_named():
         rollout("Tradeoff-v0", Table([], [], np.zeros((2, 1, 1))))
 
 
+@pytest.mark.skipif(
+    not hasattr(numba.config, "CACHE_LOCATOR_CLASSES"), reason="needs Numba's choice of cache"
+)
 def test_it_runs_where_no_cache_can_be_written():
     # Root can write anywhere, so leave Numba only a cache locator that never applies.
     environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
