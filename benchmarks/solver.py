@@ -15,7 +15,7 @@ from storage_agents import StorageVecEnv
 from storage_agents.extras import hardware
 from storage_baselines import evaluate, solve
 from storage_baselines.solving import reference
-from storage_env import kernels, physics
+from storage_env import dynamics
 from storage_env.problem import problem_of
 
 PROBLEM = problem_of("Tradeoff-v0")
@@ -29,20 +29,22 @@ def discrete_dp(intervals: int, cells: int) -> float:
     It gets what helps our solver: cells of Δ at their exact means, the exact chance of loss, and
     the levels `natural` and `highest` as actions, shared between their neighbours.
     """
-    system, law = PROBLEM.system, PROBLEM.law
-    grid = np.linspace(0, system.storage_capacity, intervals + 1)
+    law = PROBLEM.law
+    grid = np.linspace(0, PROBLEM.storage_capacity, intervals + 1)
     inner = law.std * np.sinh(np.linspace(-2.3, 2.3, cells - 1))
     mass, nets = law.cells(np.r_[law.lowest, inner, law.highest])
     storage, net = np.repeat(grid, cells), np.tile(nets, grid.size)
-    natural, highest = (kernels.threshold_levels(system, storage, net, s, s) for s in grid[[0, -1]])
+    natural, highest = (
+        dynamics.threshold_levels(PROBLEM, storage, net, (s, s)) for s in grid[[0, -1]]
+    )
     choices = np.column_stack([natural, highest, np.tile(grid, (net.size, 1))])
     allowed = (choices > natural[:, None]) & (choices < highest[:, None])
     allowed[:, 0], allowed[:, 1] = True, highest > natural
     state, action = np.nonzero(allowed)
     levels = choices[state, action]
 
-    generation, _ = kernels.outcomes(system, storage[state], net[state], levels)
-    cost = physics.cost(system, generation, law.below(kernels.loss_edges(system, levels)))
+    generation, _ = dynamics.outcomes(PROBLEM, storage[state], net[state], levels)
+    cost = PROBLEM.cost(generation, dynamics.risk(PROBLEM, levels))
     position = levels / grid[1]
     below = np.minimum(position.astype(int), intervals - 1)
     rows = np.arange(state.size)

@@ -1,12 +1,14 @@
 """Between an agent's numbers and MW, so that nobody hand-codes the scaling."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from storage_env.encoding import Encoding, full_power, observation_size, signal_column
-from storage_env.physics import level
+from storage_env.encoding import Encoding, full_power, signal_column
+from storage_env.physics import System, level, power_between
 from storage_env.problem import Problem, problem_of
 
 
@@ -14,7 +16,7 @@ def observation_to_mw(env: Any, observation: ArrayLike) -> tuple[Any, Any]:
     """The stored power S and net generation Δ in an observation, or in a batch of them."""
     problem = problem_of(env)
     values = _checked(problem, observation)
-    return values[..., 0] * problem.system.storage_capacity, values[..., 1] * problem.encoding.scale
+    return values[..., 0] * problem.storage_capacity, values[..., 1] * problem.scale
 
 
 def last_generation(env: Any, observation: ArrayLike) -> Any:
@@ -31,12 +33,12 @@ def current_price(env: Any, observation: ArrayLike) -> Any:
     values = _checked(problem, observation)
     if not problem.priced:
         return np.ones(values.shape[:-1])[()]
-    return values[..., signal_column(problem.encoding)] * problem.encoding.price_scale
+    return values[..., signal_column(problem.encoding)] * problem.price_scale
 
 
 def _checked(problem: Problem, observation: ArrayLike) -> NDArray[np.float64]:
     values = np.asarray(observation, np.float64)
-    size = observation_size(problem.encoding)
+    size = problem.observation_size
     if values.shape[-1:] != (size,):
         raise ValueError(f"observation must hold {size} numbers, not have shape {values.shape}.")
     return values
@@ -77,16 +79,20 @@ def power_to_action(env: Any, power: ArrayLike, observation: ArrayLike | None = 
         raise ValueError("power_to_action needs the observation unless action='power'.")
     storage, net = observation_to_mw(problem, observation)
     if problem.encoding.generation:
-        room = (system.storage_capacity - storage) / system.charge_efficiency
+        room = _each(power_between, system, storage, system.storage_capacity)
         power = np.minimum(power, np.minimum(room, system.charge_limit))
         return generation_to_action(problem, power - net, observation)
-    targets = np.vectorize(lambda s, p: level(system, s, p), otypes=[float])(storage, power)
-    return target_to_action(problem, targets)
+    return target_to_action(problem, _each(level, system, storage, power))
+
+
+def _each(function: Callable[..., float], system: System, *arrays: Any) -> Any:
+    """A function of the physics over arrays, without loading Numba."""
+    return np.vectorize(partial(function, system), otypes=[float])(*arrays)
 
 
 def target_to_action(problem: Problem, target: Any) -> Any:
     """The action nearest to a target level in MW, under `action="target"`."""
-    share = 2 * target / (problem.system.storage_capacity or 1.0) - 1
+    share = 2 * target / (problem.storage_capacity or 1.0) - 1
     return _in_action_space(problem.encoding, share)
 
 

@@ -139,8 +139,6 @@ def is_valid(encoding: Encoding, action: float) -> bool:
     return action == action
 
 
-def invalid_action(encoding: Encoding, found: object) -> ValueError:
-    wanted = "one number, not NaN, in [-1, 1]"
-    if encoding.levels:
-        wanted = f"one integer from 0 to {encoding.levels - 1}"
+def invalid_action(levels: int, found: object) -> ValueError:
+    wanted = f"one integer from 0 to {levels - 1}" if levels else "one number, not NaN, in [-1, 1]"
     return ValueError(f"action must be {wanted}; got {found}.")

@@ -1,6 +1,4 @@
-"""The physics over flat arrays of states, for the rollout, the scorer and the solver."""
-
-from typing import Any
+"""The physics as compiled loops over flat arrays. Other packages use them through `dynamics`."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +9,6 @@ from storage_env.checks import Floats
 from storage_env.compiled import compiled
 from storage_env.encoding import Encoding
 from storage_env.physics import System
-from storage_env.problem import Problem
 
 
 @compiled
@@ -35,17 +32,6 @@ def requested_levels(system: System, storage: Floats, power: Floats) -> Floats:
 
 
 @compiled
-def action_levels(
-    system: System, encoding: Encoding, storage: Floats, net: Floats, actions: Floats
-) -> Floats:
-    """S' after each action."""
-    levels = np.empty(storage.size)
-    for i in range(storage.size):
-        levels[i] = codes.apply_action(system, encoding, storage[i], net[i], actions[i])
-    return levels
-
-
-@compiled
 def first_invalid(encoding: Encoding, actions: Floats) -> int:
     """The index of the first invalid action, or −1."""
     for i in range(actions.size):
@@ -55,25 +41,16 @@ def first_invalid(encoding: Encoding, actions: Floats) -> int:
 
 
 @compiled
-def powers_for(system: System, changes: Floats) -> Floats:
-    """The bus-side power behind each change in S."""
-    powers = np.empty(changes.size)
-    for i in range(changes.size):
-        powers[i] = physics.power_for(system, changes[i])
+def powers_between(system: System, storage: Floats, levels: Floats) -> Floats:
+    """The bus-side power behind each move from `storage` to `levels`."""
+    powers = np.empty(storage.size)
+    for i in range(storage.size):
+        powers[i] = physics.power_between(system, storage[i], levels[i])
     return powers
 
 
 @compiled
-def loss_edges(system: System, storage: Floats) -> Floats:
-    """The Δ below which load is lost, at each S and without a ramp limit."""
-    edges = np.empty(storage.size)
-    for i in range(storage.size):
-        edges[i] = physics.loss_edge(system, storage[i], 0.0)
-    return edges
-
-
-@compiled
-def ramped_loss_edges(system: System, storage: Floats, last: Floats) -> Floats:
+def loss_edges(system: System, storage: Floats, last: Floats) -> Floats:
     """The Δ below which load is lost, at each S and G_last."""
     edges = np.empty(storage.size)
     for i in range(storage.size):
@@ -116,22 +93,6 @@ def slots_played(
         )
         lost[i] = unserved > 0.0
     return levels, generation, lost
-
-
-def observe(
-    problem: Problem, storage: Floats, nets: Floats, now: int, slot: Any, last: Any = 0.0
-) -> NDArray[np.float32]:
-    """One observation for each row of `nets`, whose column `now` is Δ.
-
-    The `slot` and G_last are each one number for all rows, or one for each.
-    """
-    size = storage.size
-    out = np.empty((size, codes.observation_size(problem.encoding)), np.float32)
-    states = storage, np.full(size, last, np.float64), np.full(size, slot, np.int64)
-    fill_observations(
-        problem.system, problem.encoding, problem.signals, nets, np.full(size, now), *states, out
-    )
-    return out
 
 
 @compiled

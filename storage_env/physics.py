@@ -27,7 +27,7 @@ ROUNDING = 1e-9
 
 
 class System(NamedTuple):
-    """The constants of a power system."""
+    """The constants of a power system. One with a default is not the paper's, and is off at it."""
 
     storage_capacity: float  # Smax, in MW held for one slot
     generation_capacity: float  # Gmax
@@ -38,6 +38,11 @@ class System(NamedTuple):
     generation_weight: float  # ρ₁
     loss_weight: float  # ρ₂
     ramp_limit: float = math.inf  # R
+
+    @property
+    def round_trip_efficiency(self) -> float:
+        """α = ηc·ηd."""
+        return self.charge_efficiency * self.discharge_efficiency
 
 
 def clip(value: float, low: float, high: float) -> float:
@@ -63,6 +68,11 @@ def power_for(system: System, change: float) -> float:
 def level(system: System, storage: float, power: float) -> float:
     """The S' that a bus-side power leads to."""
     return clip(storage + move(system, power), 0.0, system.storage_capacity)
+
+
+def power_between(system: System, storage: float, next_storage: float) -> float:
+    """The bus-side power that leads from S to S': the inverse of `level`."""
+    return power_for(system, next_storage - storage)
 
 
 def toward_target(system: System, storage: float, net: float, target: float) -> float:
@@ -100,7 +110,7 @@ def settle_between(
     system: System, storage: float, net: float, next_storage: float, floor: float, ceiling: float
 ) -> tuple[float, float, float, float, float]:
     """Balance the move from S to S' with the least G in a range: (G, C, D, curtailed, unserved)."""
-    power = power_for(system, next_storage - storage)
+    power = power_between(system, storage, next_storage)
     charge = clip(power, 0.0, system.charge_limit)
     discharge = clip(-power, 0.0, system.discharge_limit)
     deficit = power - net

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from storage_env import checks, limits
-from storage_env.encoding import Encoding
-from storage_env.physics import System
+from storage_env import arguments, checks, limits, physics
+from storage_env.encoding import Encoding, observation_size
+from storage_env.physics import Amount, System
 from storage_env.signals import signals_of
 from storage_env.sources import Law, Replay, Source, as_source
 from storage_env.tasks import DEFAULTS, TASKS, task_name
@@ -24,7 +24,11 @@ _RIVAL_SPELLINGS = [
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """All that defines an environment. Every environment has one, as `env.unwrapped.problem`."""
+    """All that defines an environment. Every environment has one, as `env.unwrapped.problem`.
+
+    `system` and `encoding` are for compiled loops, and for code that models the physics. Other
+    code asks the properties here, and `storage_env.dynamics`.
+    """
 
     task: str
     overrides: Mapping[str, Any]
@@ -38,6 +42,59 @@ class Problem:
     prices: checks.Floats  # for each slot of a law's period or of the split; 1 without a price
     signals: checks.Floats  # the scaled price and observed columns, a row for each of `prices`
     signal_bounds: tuple[tuple[float, float], ...]  # over both splits
+
+    @property
+    def extensions(self) -> list[str]:
+        """The arguments by which this problem leaves the paper's model."""
+        off = self.system._field_defaults
+        used = [name for name in off if getattr(self.system, name) != off[name]]
+        return ["price"] * self.priced + used
+
+    def require_only(self, *handled: str, by: str) -> None:
+        """Refuse every other extension, so that a method never misreads one that is newer."""
+        off = self.system._field_defaults
+        for name in self.extensions:
+            if name not in handled:
+                remedy = f"set {name}={off[name]}" if name in off else "use a task without one"
+                raise ValueError(f"{by} cannot take a {name}; {remedy}.")
+
+    @property
+    def storage_capacity(self) -> float:
+        """Smax."""
+        return self.system.storage_capacity
+
+    @property
+    def slot_hours(self) -> float:
+        return self.encoding.slot_hours
+
+    @property
+    def scale(self) -> float:
+        """The MW of Δ that an observation shows as 1."""
+        return self.encoding.scale
+
+    @property
+    def price_scale(self) -> float:
+        """The price that an observation shows as 1, or 0 without a price."""
+        return self.encoding.price_scale
+
+    @property
+    def first_hour(self) -> float | None:
+        """The time of day in slot 0, or None if no time is observed."""
+        return self.encoding.first_hour if self.encoding.clock else None
+
+    @property
+    def history(self) -> int:
+        """How many earlier Δ are observed."""
+        return self.encoding.history
+
+    @property
+    def observation_size(self) -> int:
+        return observation_size(self.encoding)
+
+    @property
+    def levels(self) -> int:
+        """How many discrete actions there are, or 0 if they are continuous."""
+        return self.encoding.levels
 
     @property
     def action(self) -> str:
@@ -65,6 +122,10 @@ class Problem:
         """The price in a slot, or in each of an array."""
         return self.prices.take(slots % self.period if self.law else slots, mode="clip")
 
+    def cost(self, generation: Amount, loss: Any = 0.0) -> Amount:
+        """ρ₁·G + ρ₂·loss, where G comes times its price."""
+        return physics.cost(self.system, generation, loss)
+
     @property
     def law(self) -> Law | None:
         """The law of Δ, or None on a replayed series."""
@@ -76,6 +137,17 @@ class Problem:
         if not isinstance(self.source, Replay):
             raise ValueError(f"{self.task} draws from a law, and has no series.")
         return self.source.values
+
+    @property
+    def mean_net(self) -> float:
+        """The mean of Δ, under the law or over the split."""
+        return self.law.mean if self.law else float(self.series.mean())
+
+    def initial_levels(self, generator: np.random.Generator, runs: int) -> checks.Floats:
+        """S at the start of each run."""
+        if self.initial_storage is None:
+            return generator.random(runs) * self.storage_capacity
+        return np.full(runs, self.initial_storage)
 
     def observation_space(self) -> spaces.Space[Any]:
         encoding = self.encoding
@@ -103,6 +175,22 @@ class Problem:
                     kept.pop(rival, None)
         kept["source"] = self.whole_source  # a file is read once
         return resolve(self.task, kept | overrides)
+
+    def with_constants(self, **constants: float) -> "Problem":
+        """Other constants of the `System`, for a search: unchecked, and quicker than `changed`."""
+        system, start = self.system._replace(**constants), self.initial_storage
+        start = start and min(start, system.storage_capacity)
+        return replace(self, system=system, initial_storage=start)
+
+    def without_price(self) -> "Problem":
+        """This problem at a price of 1, for a solver. Its observations are of no use."""
+        period = self.law.period if self.law else 0
+        encoding = self.encoding._replace(price_scale=0.0, period=period)
+        return replace(self, encoding=encoding, prices=np.ones(1)) if self.priced else self
+
+    def with_plain_spaces(self) -> "Problem":
+        """This problem with continuous actions and no history, which change no optimum."""
+        return replace(self, encoding=self.encoding._replace(levels=0, history=0))
 
     def saved_overrides(self) -> dict[str, Any]:
         """The overrides in strict JSON, from which `resolve` rebuilds this problem."""
@@ -144,7 +232,7 @@ def resolve(task: str, overrides: Mapping[str, Any]) -> Problem:
     # What needs no source is checked first, since a source may have to be downloaded.
     split = checks.choice("split", values["split"], ("train", "test"))
     expected_risk = checks.choice("risk", values["risk"], ("realized", "expected")) == "expected"
-    action = _action(values, _system(values, slot_hours=1.0))
+    action = arguments.action_of(values, arguments.system_of(values, slot_hours=1.0))
     levels = values["levels"]
     levels = 0 if levels is None else limits.size("levels", levels, 2, limits.LEVELS)
     history = limits.size("history", values["history"], 0, limits.HISTORY)
@@ -152,15 +240,15 @@ def resolve(task: str, overrides: Mapping[str, Any]) -> Problem:
 
     whole_source = as_source(values["source"])
     source = whole_source.split(split) if isinstance(whole_source, Replay) else whole_source
-    slot_hours = _slot_hours(values["slot_hours"], source)
-    system = _system(values, slot_hours)
+    slot_hours = arguments.slot_hours_of(values["slot_hours"], source)
+    system = arguments.system_of(values, slot_hours)
     if expected_risk and not isinstance(source, Law):
         raise ValueError(
             "risk='expected' needs a source with a known law; "
             "on a replayed series use risk='realized'."
         )
-    scale = _scale(whole_source)
-    low, high = _observed_range(whole_source, system, scale)
+    scale = arguments.scale_of(whole_source)
+    low, high = arguments.observed_range(whole_source, system, scale)
     signals = signals_of(whole_source, split, values["price"], slot_hours)
     if "price" in given:
         given["price"] = np.asarray(given["price"], np.float64).tolist()
@@ -188,87 +276,9 @@ def resolve(task: str, overrides: Mapping[str, Any]) -> Problem:
         source=source,
         whole_source=whole_source,
         episode_slots=episode_slots,
-        initial_storage=_initial_storage(values["initial_storage"], system),
+        initial_storage=arguments.initial_storage_of(values["initial_storage"], system),
         expected_risk=expected_risk,
         prices=signals.prices,
         signals=signals.table,
         signal_bounds=signals.bounds,
     )
-
-
-def _action(values: Mapping[str, Any], system: System) -> str:
-    action = checks.choice("action", values["action"], ("power", "target", "generation"))
-    if math.isfinite(system.ramp_limit) and math.isinf(system.generation_capacity):
-        raise ValueError("A finite ramp_limit needs a finite generation_capacity.")
-    if action == "generation" and math.isinf(system.ramp_limit):
-        raise ValueError("action='generation' needs a finite ramp_limit; or choose action='power'.")
-    return action
-
-
-def _slot_hours(given: Any, source: Source) -> float:
-    if given is None:
-        return source.slot_hours or 1 / 6
-    hours = checks.number("slot_hours", given, 0, above=True)
-    if source.slot_hours and not math.isclose(hours, source.slot_hours, rel_tol=1e-6):
-        raise ValueError(
-            f"slot_hours must be {source.slot_hours:.10g}, as the source's clock has it, "
-            f"not {given!r}."
-        )
-    return source.slot_hours or hours
-
-
-def _system(values: Mapping[str, Any], slot_hours: float) -> System:
-    def amount(name: str) -> float:
-        return checks.number(name, values[name], 0)
-
-    def limit(name: str) -> float:
-        # JSON has no infinity, so it may be spelled as text.
-        value = (
-            math.inf if isinstance(values[name], str) and values[name] == "inf" else values[name]
-        )
-        return checks.number(name, value, 0, infinite=True)
-
-    def efficiency(name: str) -> float:
-        if values[name] is not None:
-            return checks.efficiency(name, values[name])
-        return math.sqrt(efficiency("round_trip_efficiency"))
-
-    in_mwh = values["storage_mwh"] is not None
-    return System(
-        amount("storage_mwh") / slot_hours if in_mwh else amount("storage_capacity"),
-        limit("generation_capacity"),
-        efficiency("charge_efficiency"),
-        efficiency("discharge_efficiency"),
-        limit("charge_limit"),
-        limit("discharge_limit"),
-        amount("generation_weight"),
-        amount("loss_weight"),
-        limit("ramp_limit"),
-    )
-
-
-def _initial_storage(value: Any, system: System) -> float | None:
-    if isinstance(value, str):
-        if value != "random":
-            raise ValueError(f"initial_storage must be a number or 'random', not {value!r}.")
-        return None
-    return checks.number("initial_storage", value, 0, system.storage_capacity)
-
-
-def _scale(source: Source) -> float:
-    """The standard deviation of Δ, or its size where it never varies."""
-    size = max(abs(source.lowest), abs(source.highest))
-    if isinstance(source, Law) and not source.bounded:
-        return source.std
-    return source.std if source.std > 1e-12 * size else size or 1.0
-
-
-def _observed_range(source: Source, system: System, scale: float) -> tuple[float, float]:
-    if isinstance(source, Law):
-        # Beyond `reach`, storage fills or empties and load is lost whatever the exact Δ.
-        reach = system.storage_capacity / system.charge_efficiency
-        if math.isfinite(system.generation_capacity):
-            reach += system.generation_capacity
-        bound = max(100.0, 2 * (reach + abs(source.mean)) / scale)
-        return -bound, bound
-    return min(source.lowest / scale, -1.0), max(source.highest / scale, 1.0)

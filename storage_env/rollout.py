@@ -26,7 +26,7 @@ class Thresholds(NamedTuple):
     charge: float  # Sc: generate to charge up to here
     discharge: float  # Sd: generate sooner than discharge below here
 
-    def checked(self, system: System) -> "Thresholds":
+    def checked(self, system: System | Problem) -> "Thresholds":
         charge = checks.number("charge_threshold", self.charge, 0, system.storage_capacity)
         discharge = checks.number("discharge_threshold", self.discharge, 0, system.storage_capacity)
         if charge > discharge:
@@ -121,7 +121,7 @@ def rollout(
     generator = np.random.default_rng(seed)
     storage = problem.initial_storage
     if storage is None:
-        storage = generator.spawn(1)[0].random() * problem.system.storage_capacity
+        storage = problem.initial_levels(generator.spawn(1)[0], 1).item()
     generation = bill = losses = last = 0.0
     for first in range(0, count, _CHUNK):
         size = min(_CHUNK, count - first)
@@ -137,9 +137,7 @@ def rollout(
             bill += problem.price_at(np.arange(first, first + size)) @ generated
         storage, last = float(levels[-1]), float(generated[-1])
     generation, losses = float(generation / count), float(losses / count)
-    cost = physics.cost(
-        problem.system, float(bill / count) if problem.priced else generation, losses
-    )
+    cost = problem.cost(float(bill / count) if problem.priced else generation, losses)
     return Totals(count, cost, generation, losses, storage)
 
 
@@ -165,7 +163,7 @@ def trace(
     actions = np.ascontiguousarray(policy.actions, np.float64)
     invalid = kernels.first_invalid(encoding, actions.ravel())
     if invalid >= 0:
-        raise codes.invalid_action(encoding, f"{actions.flat[invalid]:g} in the table")
+        raise codes.invalid_action(encoding.levels, f"{actions.flat[invalid]:g} in the table")
     edges = policy.storage_edges, policy.net_edges
     return _table_trace(system, encoding, nets, storage, last, first, *edges, actions)
 

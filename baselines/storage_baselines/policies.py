@@ -9,7 +9,7 @@ import numpy as np
 from storage_baselines.planning.controller import HORIZON, ModelPredictive
 from storage_baselines.solving import ramping, reference, rounding
 from storage_baselines.solving.thresholds import proven_thresholds
-from storage_env import kernels
+from storage_env import dynamics
 from storage_env.checks import Floats
 from storage_env.conversions import (
     generation_to_action,
@@ -19,7 +19,7 @@ from storage_env.conversions import (
     power_to_action,
     target_to_action,
 )
-from storage_env.problem import problem_of
+from storage_env.problem import Problem, problem_of
 from storage_env.rollout import Thresholds
 
 NAMES = ("min-generation", "min-loss-of-load", "two-threshold:SC,SD", "optimal", "mpc", "random")
@@ -48,6 +48,14 @@ class Baseline(ABC):
         near_empty = self.thresholds and not rounding.is_vast(self.problem, self.thresholds[1])
         return bool(near_empty and self.problem.law and self.problem.action == "power")
 
+    def holds_on(self, problem: Problem) -> bool:
+        """Whether `next_levels` is what `predict` does on a problem, which may not be its own."""
+        own = self.problem
+        if problem.levels or (own.system, own.scale) != (problem.system, problem.scale):
+            return False
+        alike = not problem.ramped and own.encoding == problem.encoding
+        return self.exact_in_float32 and (self.thresholds is not None or alike)
+
     @property
     def _errs_high(self) -> bool:
         """Whether to ask for a hair more, since a float32 that lands short could lose load."""
@@ -70,10 +78,10 @@ class Baseline(ABC):
         blur = rounding.BLUR * self._errs_high
         margin = blur * (storage / system.charge_efficiency + np.abs(net))
         if self.thresholds and problem.ramped:
-            states = storage, np.ravel(last_generation(problem, observation)), net
-            levels, output = kernels.ramped_threshold_moves(system, *states, *self.thresholds)
+            last = np.ravel(last_generation(problem, observation))
+            levels, output = dynamics.threshold_moves(problem, storage, last, net, self.thresholds)
             margin += 2 * blur * system.generation_capacity
-            if problem.encoding.generation:
+            if problem.action == "generation":
                 output = (output + margin).reshape(shape)
                 return generation_to_action(problem, output, observation), None
         elif self.thresholds:
@@ -85,12 +93,13 @@ class Baseline(ABC):
             for phase in set(phases.tolist()):
                 now = phases == phase
                 levels[now] = self.next_levels(hoped[0][now], hoped[1][now], phase)
-        if problem.encoding.target:
+        if problem.action == "target":
             if self.thresholds:
-                levels = np.clip(storage, *self.thresholds)
+                idle = dynamics.requested_levels(problem, storage, np.zeros(storage.size))
+                levels = np.clip(idle, *self.thresholds)
             levels = levels + blur * (levels + system.storage_capacity / 2)
             return target_to_action(problem, levels.reshape(shape)), None
-        power = kernels.powers_for(system, levels - storage)
+        power = dynamics.powers(problem, storage, levels)
         power += margin + blur * np.abs(power)
         return power_to_action(problem, power.reshape(shape), observation), None
 
@@ -102,12 +111,10 @@ class TwoThreshold(Baseline):
 
     def __init__(self, env: Any, charge_threshold: float, discharge_threshold: float) -> None:
         super().__init__(env)
-        self.thresholds = Thresholds(charge_threshold, discharge_threshold).checked(
-            self.problem.system
-        )
+        self.thresholds = Thresholds(charge_threshold, discharge_threshold).checked(self.problem)
 
     def next_levels(self, storage: Floats, net: Floats, slot: int) -> Floats:
-        return kernels.threshold_levels(self.problem.system, storage, net, *self.thresholds)
+        return dynamics.threshold_levels(self.problem, storage, net, self.thresholds)
 
 
 class MinGeneration(TwoThreshold):
@@ -122,7 +129,7 @@ class MinLossOfLoad(TwoThreshold):
 
     def __init__(self, env: Any) -> None:
         problem = problem_of(env)
-        super().__init__(problem, problem.system.storage_capacity, problem.system.storage_capacity)
+        super().__init__(problem, problem.storage_capacity, problem.storage_capacity)
 
 
 class Optimal(Baseline):
@@ -138,9 +145,7 @@ class Optimal(Baseline):
                 "No optimal policy is known on a replayed series with a weighted cost, a price or "
                 "a ramp_limit; use mpc, or two-threshold with the thresholds that solve gives."
             )
-        if self.problem.system.storage_capacity > _LARGEST_STEERED * rounding.typical_net(
-            self.problem
-        ):
+        if self.problem.storage_capacity > _LARGEST_STEERED * rounding.typical_net(self.problem):
             raise ValueError(
                 f"A storage_capacity over {_LARGEST_STEERED:,.0f} times the size of Δ is too large "
                 "for the optimal policy to steer in float32; use a smaller one."
@@ -156,7 +161,7 @@ class Optimal(Baseline):
 
     def next_levels(self, storage: Floats, net: Floats, slot: int) -> Floats:
         if self.thresholds:
-            return kernels.threshold_levels(self.problem.system, storage, net, *self.thresholds)
+            return dynamics.threshold_levels(self.problem, storage, net, self.thresholds)
         if self.problem.ramped:
             raise ValueError("Under a ramp_limit the best level depends on G_last; use predict.")
         return self._choices[slot % self.phases].best(storage, storage, net)[0]
@@ -177,7 +182,7 @@ class Random:
     """Uniformly random actions."""
 
     def __init__(self, env: Any, seed: int = 0) -> None:
-        self._levels = problem_of(env).encoding.levels
+        self._levels = problem_of(env).levels
         self._generator = np.random.default_rng([seed, 1])  # apart from the stream of Δ
 
     def predict(self, observation: Any, *_: Any, **__: Any) -> tuple[Any, None]:

@@ -47,7 +47,7 @@ def _mismatches(problem: Problem, nets: np.ndarray, storage: bool) -> Iterator[t
     beside = f"beside a typical Δ of {typical:,.4g} MW"
     slots = system.storage_capacity / typical
     if storage and slots and not _TINY <= slots <= _VAST:
-        energy = system.storage_capacity * problem.encoding.slot_hours
+        energy = system.storage_capacity * problem.slot_hours
         size = "tiny" if slots < _TINY else "vast"
         yield f"a store of {energy:,.6g} MWh is {size} {beside}", "storage_mwh"
     for name in ("charge_limit", "discharge_limit", "ramp_limit"):

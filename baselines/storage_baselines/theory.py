@@ -97,7 +97,7 @@ class LaplaceSystem:
         self._generation = _capacity("generation_capacity", generation_capacity)
         self._rate = 1 / checks.number("scale", scale, 0, above=True)  # λ
         self._discharge = system.discharge_efficiency  # ηd
-        self._round_trip = system.charge_efficiency * system.discharge_efficiency  # α
+        self._round_trip = system.round_trip_efficiency  # α
         self._stored_rate = self._rate / system.charge_efficiency  # λ/ηc
         self._decay = (1 - self._round_trip) * self._stored_rate / 2  # θ
         self._tail = math.exp(-self._rate * self._generation)  # q
@@ -173,8 +173,7 @@ def two_slot_thresholds(task: Any, **overrides: Any) -> Thresholds:
     problem = problem_of(task, **overrides)
     system, law = problem.system, problem.law
     capacity, efficiency = system.storage_capacity, system.discharge_efficiency
-    if problem.priced or problem.ramped:
-        raise ValueError("Proposition 7 needs a task with no price and no ramp_limit.")
+    problem.require_only(by="Proposition 7")
     if not isinstance(law, Laplace | Distribution):
         raise ValueError("Proposition 7 needs an IID law with a density.")
     if system.charge_limit < capacity / system.charge_efficiency or (

@@ -46,7 +46,7 @@ class Batch:
         self.problem = problem
         self.size = size = limits.size("num_envs", size, 1, limits.ENVIRONMENTS)
         self.keys = number_keys(problem)
-        length = problem.encoding.history + 1 + tape.block_size(problem)
+        length = problem.history + 1 + tape.block_size(problem)
         limits.size("num_envs at this history", size, 1, limits.TAPE_VALUES // length)
         self._step_limit = problem.episode_slots
         if max_episode_steps not in (None, -1):
@@ -69,7 +69,7 @@ class Batch:
             problem.signals,
         )
         self._action_shapes = (size,), (size, 1)
-        self._observations_shape = size, codes.observation_size(problem.encoding)
+        self._observations_shape = size, problem.observation_size
         self._tapes = np.zeros((size, length))
         self.storage, self._generation, self._edges = (np.zeros(size) for _ in range(3))
         self._cursors, self._slots, self._first, self._ends = (
@@ -95,7 +95,7 @@ class Batch:
         self._to_redraw = set(range(self.size))
 
     def reset(self, rows: Slots, start: int | None = None) -> None:
-        history = self.problem.encoding.history
+        history = self.problem.history
         for offset in range(0, rows.size, _DRAWN_TOGETHER):
             some = rows[offset : offset + _DRAWN_TOGETHER]
             episodes = tape.begin(self.problem, self._generators_of(some), start)
@@ -149,7 +149,7 @@ class Batch:
         )
         if outcome >= 0:
             found = f"{numbers[outcome]:g} for environment {outcome}"
-            raise codes.invalid_action(self.problem.encoding, found)
+            raise codes.invalid_action(self.problem.levels, found)
         if outcome == _TAPE_RAN_OUT:
             self._extend_tapes()
             observations = self.observe()
@@ -191,7 +191,7 @@ class Batch:
         self._tapes[rows] = tape.extend(
             self.problem, self._generators_of(rows), self._tapes[rows], self._slots[rows] - 1
         )
-        self._cursors[rows] = self.problem.encoding.history + 1
+        self._cursors[rows] = self.problem.history + 1
 
 
 @compiled

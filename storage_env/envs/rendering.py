@@ -115,7 +115,7 @@ class Renderer:
         power.stairs(net, edges, fill=True, color="#0072b2", alpha=0.6, label="Net generation Δ")
         power.stairs(generation, edges, color="#e69f00", linewidth=1.5, label="Generation")
         power.plot(slots[unserved > 0], net[unserved > 0], "X", color="#c00", label="Loss of load")
-        reach = 1.1 * max(3 * self._problem.encoding.scale, np.abs(recent[:, :2]).max(initial=0))
+        reach = 1.1 * max(3 * self._problem.scale, np.abs(recent[:, :2]).max(initial=0))
         power.set(xlabel="Slot", ylabel="Power (MW)", xlim=window, ylim=(-reach, 1.4 * reach))
         power.legend(loc="upper center", ncols=3, frameon=False)
 

@@ -13,7 +13,6 @@ from storage_env.encoding import (
     act,
     invalid_action,
     is_valid,
-    observation_size,
     observe_history,
     observe_slot,
     output_share,
@@ -96,7 +95,7 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
         self.render_mode = render_mode
         self._renderer = Renderer(problem, render_mode)
         self._recent: deque[tuple[float, ...]] = deque(maxlen=RECENT_SLOTS)
-        self._size = observation_size(problem.encoding)
+        self._size = problem.observation_size
         # Copying these is quicker than a sine and a cosine in every step.
         repeats = problem.law and (problem.priced or not problem.encoding.clock)
         self._by_phase = [self._blank(slot) for slot in range(problem.period if repeats else 0)]
@@ -125,7 +124,7 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
         super().reset(seed=seed)
         episode = tape.begin(problem, [self.np_random], start)
         self._drawn_by, self._generation = self.np_random, 0.0
-        self._cursor = problem.encoding.history
+        self._cursor = problem.history
         self._tape = [0.0] * self._cursor + episode.nets[0].tolist()
         self._slot = self._first = episode.first.item()
         self._end, self._storage = episode.end.item(), episode.storage.item()
@@ -146,7 +145,7 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
         except (TypeError, ValueError):
             valid = False
         if not valid:
-            raise invalid_action(encoding, repr(action))
+            raise invalid_action(encoding.levels, repr(action))
 
         if self._drawn_by is not self._np_random:
             self._drawn_by = self.np_random
@@ -189,7 +188,7 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
     def _extend_tape(self) -> None:
         played, last = np.array([self._tape]), np.array([self._slot - 1])
         self._tape = tape.extend(self.problem, [self.np_random], played, last)[0].tolist()
-        self._cursor = self.problem.encoding.history + 1
+        self._cursor = self.problem.history + 1
 
     def _observe(self) -> Observation:
         system, encoding = self.problem.system, self.problem.encoding

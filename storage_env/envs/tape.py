@@ -56,7 +56,7 @@ def begin(
         end = np.minimum(first + length, size)
     nets = problem.source.draw(generators, first, block_size(problem) + 1)
     if problem.initial_storage is None:
-        storage = problem.system.storage_capacity * np.array([g.random() for g in generators])
+        storage = problem.storage_capacity * np.array([g.random() for g in generators])
     else:
         storage = np.full(count, problem.initial_storage)
     return Episodes(first, end, storage, nets)

@@ -33,8 +33,8 @@ def _best_constant(problem: Problem) -> Table:
             return rough_evaluation(constant(action), problem).cost
         return rollout(problem, constant(action), slots=2**18 if problem.law else None).cost
 
-    if problem.encoding.levels:
-        return constant(min(range(problem.encoding.levels), key=cost))
+    if problem.levels:
+        return constant(min(range(problem.levels), key=cost))
     best = 0.0
     for reach in (1.0, 0.1, 0.01):  # a scan, since the cost may have several dips
         best = min(np.clip(best + reach * np.linspace(-1, 1, 21), -1, 1), key=cost)

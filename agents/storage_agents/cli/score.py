@@ -51,7 +51,7 @@ def score(
     from storage_agents.loading import load_agent
     from storage_baselines import evaluate
     from storage_baselines.policies import is_baseline
-    from storage_baselines.scoring.evaluation import check_options
+    from storage_baselines.scoring.methods import check_options
 
     check_options(method, seed, slots)
     if plot:

@@ -150,8 +150,8 @@ def _print_system(meter: "Meter") -> None:
     ]
     say(
         f"{problem.task}: {', '.join(constants)}, round trip "
-        f"{system.charge_efficiency * system.discharge_efficiency:.3g}, slots of "
-        f"{60 * problem.encoding.slot_hours:g} minutes. Change these with --set."
+        f"{system.round_trip_efficiency:.3g}, slots of "
+        f"{60 * problem.slot_hours:g} minutes. Change these with --set."
     )
     say(f"Figures are {_METHODS[meter.method].format(0 if problem.law else problem.series.size)}.")
 
@@ -189,7 +189,7 @@ def _print_curve(
         return text if row["converged"] or column != columns[-1] else f"{text} (rough row)"
 
     columns = [column for column in _HEADINGS if column in rows[0]]
-    size = f", at Smax = {meter.system.storage_capacity:g} MW" * (name in ("rates", "frontier"))
+    size = f", at Smax = {meter.problem.storage_capacity:g} MW" * (name in ("rates", "frontier"))
     say(f"\n{_TITLES[name]}{size}:")
     print_table(
         [_HEADINGS[column] for column in columns],

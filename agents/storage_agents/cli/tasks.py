@@ -1,6 +1,7 @@
 """`storage-env tasks`."""
 
 from storage_agents.cli.common import JsonFlag, print_json, print_table
+from storage_env.problem import problem_of
 from storage_env.tasks import DEFAULTS, NAMESPACE, TASKS
 
 
@@ -12,7 +13,7 @@ def tasks(as_json: JsonFlag = False) -> None:
         weights = values["generation_weight"], values["loss_weight"]
         # Judged from the arguments, so that listing downloads no data.
         on_data = values["source"]["kind"] in ("wind", "caiso")
-        in_the_paper = values["price"] is None and values["ramp_limit"] == float("inf")
+        in_the_paper = not problem_of(name, source=DEFAULTS["source"]).extensions
         proven = in_the_paper and 0 in weights
         kind = "proven" if proven else "lower-bound" if on_data else "computed"
         listed.append(

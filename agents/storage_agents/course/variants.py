@@ -41,7 +41,7 @@ def vary(problem: Problem, key: str | None) -> Problem:
         return problem
     size, split, shift = (digest(key, what) / 2**63 for what in ("size", "split", "shift"))
     system, factor = problem.system, round(4 ** (2 * size - 1), 3)
-    round_trip = system.charge_efficiency * system.discharge_efficiency
+    round_trip = system.round_trip_efficiency
     discharge = max(round(round_trip ** (0.15 + 0.7 * split), 3), round_trip)
     deliverable = system.storage_capacity * system.discharge_efficiency
 

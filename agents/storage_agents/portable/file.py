@@ -9,7 +9,6 @@ from storage_agents.portable.network import Network
 from storage_agents.value.policy import ValuePolicy
 from storage_baselines.scoring.fit import interface
 from storage_env import checks
-from storage_env.encoding import observation_size
 from storage_env.files import PathLike, check_format
 from storage_env.problem import Problem, problem_of
 from storage_env.rollout import Table
@@ -33,7 +32,7 @@ class Policy:
 
 
 def as_policy(function: Function, problem: Problem) -> Policy:
-    trained_for = interface(problem) | {"observation_size": observation_size(problem.encoding)}
+    trained_for = interface(problem) | {"observation_size": problem.observation_size}
     policy = Policy(function, problem.task, problem.saved_overrides(), trained_for)
     _check_spaces(policy)
     return policy

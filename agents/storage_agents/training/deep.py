@@ -18,7 +18,6 @@ from storage_agents.portable.network import Network, from_model
 from storage_agents.training.practice import Practice
 from storage_agents.training.scaling import action_gain, stretch_of
 from storage_agents.training.stretched import POLICIES
-from storage_env.encoding import observation_size
 from storage_env.problem import Problem
 
 _OURS = ("steps", "envs", "levels", "reward_scale", "exploring_starts", "storage_credit", "stretch")
@@ -104,7 +103,7 @@ def build_model(
     if algorithm == "ppo":
         policy["log_std_init"] = options.pop("log_std_init") - math.log(gain)
     else:
-        most = min(1_000_000, _BUFFER_VALUES // observation_size(problem.encoding))
+        most = min(1_000_000, _BUFFER_VALUES // problem.observation_size)
         options["buffer_size"] = min(max(settings["steps"], 10_000), most)
     rate, critic_gain = options.pop("learning_rate"), options.pop("critic_gain", 0.0)
     model = getattr(stable_baselines3, algorithm.upper())(

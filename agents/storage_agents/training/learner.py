@@ -59,12 +59,12 @@ class Learner:
         exact: bool = False,
     ) -> None:
         changes = changes or {}
-        check_request(algorithm, seed, changes.get("steps"), problem.encoding.levels or None)
+        check_request(algorithm, seed, changes.get("steps"), problem.levels or None)
         self.algorithm, self.seed = algorithm, int(seed)
         tuned = {} if exact else tuned_settings(algorithm, problem, changes.get("steps"))
         self.settings = tuned | changes
         self.settings["steps"] = int(self.settings["steps"])
-        if algorithm == "dqn" and not (problem.encoding.levels or self.settings.get("stretch")):
+        if algorithm == "dqn" and not (problem.levels or self.settings.get("stretch")):
             problem = problem.changed(levels=self.settings["levels"])
         self.problem = problem
         problem.saved_overrides()  # a source that cannot be saved must fail before the work

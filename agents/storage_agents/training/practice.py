@@ -42,7 +42,7 @@ class Practice(StorageVecEnv):
     def _reset(self, rows: np.ndarray, start: int | None = None) -> None:
         super()._reset(rows, start)
         if self._start_bend:  # evenly over the levels as the learner sees them
-            capacity, storage = self.problem.system.storage_capacity, self._batch.storage
+            capacity, storage = self.problem.storage_capacity, self._batch.storage
             storage[rows] = capacity * bent(storage[rows] / capacity, self._start_bend)
 
     def step_wait(self) -> VecEnvStepReturn:

@@ -25,20 +25,19 @@ class QLearning:
 
     def __init__(self, problem: Problem, settings: dict[str, Any], seed: int) -> None:
         self._problem, self._settings, self._seed, self._done = problem, settings, seed, 0
-        encoding = problem.encoding
-        day_parts = settings["day_parts"] if encoding.clock else 1
+        day_parts = 1 if problem.first_hour is None else settings["day_parts"]
         shape = (day_parts, settings["storage_bins"], settings["net_bins"])
         storage_edges = np.linspace(0, 1, shape[1] + 1)[1:-1]
         even = np.linspace(-1, 1, settings["actions"], dtype=np.float32)
         self._choices: np.ndarray
-        if encoding.levels:
-            self._choices = np.arange(encoding.levels)
+        if problem.levels:
+            self._choices = np.arange(problem.levels)
         elif settings.get("stretch"):
             stretch = stretch_of(problem)
             self._choices = stretch.action(even).astype(np.float32)
             storage_edges = bent(storage_edges, np.arcsinh(stretch.gains[0]))
         else:  # most good moves are small, so the choices are densest near idle
-            self._choices = even if encoding.target else even * np.abs(even)
+            self._choices = even if problem.action == "target" else even * np.abs(even)
         idle = self._choices.size // 2
         net_edges = np.sinh(np.linspace(-1.8, 1.8, shape[2] - 1))
         self._table = Table(storage_edges, net_edges, np.full(shape, self._choices[idle]))

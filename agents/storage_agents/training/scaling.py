@@ -7,7 +7,7 @@ import numpy as np
 from storage_agents.portable.stretch import Stretch
 from storage_baselines.solving.reference import no_storage_cost
 from storage_baselines.solving.rounding import typical_net
-from storage_env.encoding import full_power, observation_size
+from storage_env.encoding import full_power
 from storage_env.problem import Problem
 from storage_env.rollout import Thresholds, rollout
 
@@ -19,18 +19,18 @@ _STORAGE_KNEE = 4  # below which a stretched level is seen in proportion
 
 def is_large(problem: Problem) -> bool:
     """Whether the useful actions or levels are a sliver of their range."""
-    if problem.encoding.levels or problem.encoding.target:
+    if problem.levels or problem.action == "target":
         return False  # the user chose what an action stands for
     typical = typical_net(problem)
-    large_store = problem.system.storage_capacity > _LARGE_STORE * typical
+    large_store = problem.storage_capacity > _LARGE_STORE * typical
     return large_store or _span(problem) > _LARGE_ACTION * typical
 
 
 def stretch_of(problem: Problem) -> Stretch:
     typical, span = typical_net(problem), _span(problem)
-    gains = np.ones(observation_size(problem.encoding))
-    gains[0] = max(problem.system.storage_capacity / (_STORAGE_KNEE * typical), 1.0)
-    gains[1] = problem.encoding.scale / typical
+    gains = np.ones(problem.observation_size)
+    gains[0] = max(problem.storage_capacity / (_STORAGE_KNEE * typical), 1.0)
+    gains[1] = problem.scale / typical
     largest = min(span, _REACH * typical)
     # Bent as the observed Δ is, so that following Δ is a straight line to the learner.
     return Stretch(gains.tolist(), math.asinh(largest / typical), largest / span if span else 1.0)
@@ -38,12 +38,12 @@ def stretch_of(problem: Problem) -> Stretch:
 
 def action_gain(problem: Problem, stretch: Stretch | None) -> float:
     """How many sizes of Δ the learner's action spans near 0, so that noise suits any system."""
-    return max(stretch.bend if stretch else _span(problem) / problem.encoding.scale, 1.0)
+    return max(stretch.bend if stretch else _span(problem) / problem.scale, 1.0)
 
 
 def _span(problem: Problem) -> float:
     """The power of a full action, or 0 if actions are not powers."""
-    if problem.encoding.target or problem.encoding.generation:
+    if problem.action != "power":
         return 0.0
     return (full_power(problem.system, True) + full_power(problem.system, False)) / 2
 
@@ -57,9 +57,9 @@ def typical_cost(problem: Problem) -> float:
         bare = problem.changed(storage_capacity=0, initial_storage=0)
         cost = abs(rollout(bare, Thresholds(0, 0), slots=slots).cost)
     # Where that is nearly free, careless charging is what costs.
-    return max(cost, 0.1 * typical_price(problem) * problem.encoding.scale) or 1.0
+    return max(cost, 0.1 * typical_price(problem) * problem.scale) or 1.0
 
 
 def typical_price(problem: Problem) -> float:
     """The cost of generating a MW."""
-    return problem.system.generation_weight * (problem.encoding.price_scale or 1.0)
+    return problem.cost(problem.price_scale or 1.0)

@@ -105,10 +105,10 @@ def _candidates(
         if k == 0:
             power = 0.0
         elif not encoding.ramped:
-            power = physics.power_for(system, thresholds[k - 1] - storage)
+            power = physics.power_between(system, storage, thresholds[k - 1])
         elif k == 1:
             full = physics.level(system, storage, math.inf)
-            power = physics.power_for(system, full - storage)
+            power = physics.power_between(system, storage, full)
         else:
             power = net + floor + (ceiling - floor) * (k - 1) / (rules.tries - 1)
         if least < power < most:

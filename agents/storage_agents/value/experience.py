@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from storage_agents.value.grid import Grid
-from storage_env import kernels, physics
+from storage_env import dynamics
 from storage_env.checks import Floats
 from storage_env.problem import Problem
 
@@ -51,7 +51,7 @@ class Experience:
         """Observations whose first `count` are x and whose last `count` are x', and the x'."""
         problem = self.problem
         if problem.law:
-            history, first = problem.encoding.history, generator.integers(problem.period, size=1)
+            history, first = problem.history, generator.integers(problem.period, size=1)
             path = problem.source.draw([generator], first - history, history + count + 1)[0]
             windows, numbers = sliding_window_view(path, history + 1), first + np.arange(count + 1)
         else:
@@ -68,22 +68,18 @@ def whole_series(problem: Problem) -> Slots:
 
 def _windows(problem: Problem) -> Floats:
     """Each Δ of a series, after its history."""
-    history = problem.encoding.history
+    history = problem.history
     return sliding_window_view(np.pad(problem.series, (history, 0)), history + 1)
 
 
 def _slots(problem: Problem, windows: Floats, numbers: Any) -> Slots:
     empty, windows = np.zeros(len(windows)), windows.copy()
-    seen = kernels.observe(problem, empty, windows, problem.encoding.history, numbers)
+    seen = dynamics.observe(problem, empty, windows, numbers)
     return Slots(seen, windows[:, -1].copy(), problem.price_at(numbers), numbers)
 
 
 def risk_costs(problem: Problem, grid: Grid) -> Floats:
     """What the task's own reward charges for the risk of each state, in each slot of the period."""
     assert problem.law
-    system = problem.system
-    edges = np.array(
-        [physics.loss_edge(system, *state) for state in zip(*grid.states(), strict=True)]
-    )
-    risks = [problem.law.below(edges, slot) for slot in range(problem.law.period)]
-    return physics.cost(system, np.zeros(1), np.array(risks))
+    risks = [dynamics.risk(problem, *grid.states(), slot) for slot in range(problem.law.period)]
+    return problem.cost(np.zeros(1), np.array(risks))

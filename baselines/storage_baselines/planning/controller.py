@@ -7,7 +7,7 @@ import numpy as np
 from storage_baselines.planning.forecast import Forecast
 from storage_baselines.planning.programme import Programme
 from storage_baselines.solving import rounding
-from storage_env import conversions, limits, physics
+from storage_env import conversions, limits
 from storage_env.checks import Floats
 from storage_env.problem import problem_of
 from storage_env.sources import Law
@@ -55,15 +55,14 @@ class ModelPredictive:
         problem = self.problem
         storage, net = map(float, conversions.observation_to_mw(problem, observation))
         last = float(conversions.last_generation(problem, observation)) if problem.ramped else 0.0
-        level, generation = self._programme.first_step(
+        power, generation = self._programme.first_step(
             storage, last, *self._outlook(row, observation, net)
         )
         # A plan holds just enough for a deficit, and a float32 must not land a hair short of it.
         margin = rounding.MARGIN * (storage + abs(net) + last)
         if problem.action == "generation":
             return conversions.generation_to_action(problem, generation + margin, observation)
-        power = physics.power_for(problem.system, level - storage) + margin
-        return conversions.power_to_action(problem, power, observation)
+        return conversions.power_to_action(problem, power + margin, observation)
 
     def _outlook(self, row: int, observation: np.ndarray, net: float) -> tuple[Floats, Floats]:
         """Δ and the price over the horizon, from the present slot on."""
@@ -71,8 +70,10 @@ class ModelPredictive:
         if problem.law:
             slots = conversions.phase_of(observation, problem.period) + np.arange(self.horizon)
             return np.r_[net, self._means[slots[1:] % problem.period]], problem.price_at(slots)
-        day = max(round(24 / problem.encoding.slot_hours), 2)
-        nets, prices = self._forecasts.setdefault(row, (Forecast(day), Forecast(day)))
+        if row not in self._forecasts:
+            day = max(round(24 / problem.slot_hours), 2)
+            self._forecasts[row] = Forecast(day), Forecast(day)
+        nets, prices = self._forecasts[row]
         nets.see(net)
         if not problem.priced:
             return nets.ahead(self.horizon), np.ones(self.horizon)

@@ -23,6 +23,7 @@ class Programme:
     """Its variables are G, C, D, U, W and S for each slot in turn, in units of Δ's scale."""
 
     def __init__(self, problem: Problem, horizon: int) -> None:
+        problem.require_only("price", "ramp_limit", by="mpc")
         self._problem, self._horizon = problem, horizon
         system = problem.system
         same = sparse.eye_array(horizon)
@@ -36,10 +37,10 @@ class Programme:
     def first_step(
         self, storage: float, last: float, nets: Floats, prices: Floats
     ) -> tuple[float, float]:
-        """The planned S' and G of the present slot, in MW."""
+        """The planned C − D and G of the present slot, in MW."""
         from scipy.optimize import milp
 
-        system, scale, horizon = self._problem.system, self._problem.encoding.scale, self._horizon
+        system, scale, horizon = self._problem.system, self._problem.scale, self._horizon
         centre, slack = np.zeros((2, 2 + self._problem.ramped, horizon))
         centre[0], centre[1, 0] = -nets, storage
         if self._problem.ramped:
@@ -54,13 +55,13 @@ class Programme:
         if plan.x is None:
             raise RuntimeError(f"HiGHS found no plan: {plan.message}")
         generation, *_, level = scale * plan.x[::horizon]
-        return level, generation
+        return physics.power_between(system, storage, level), generation
 
     def _costs(self, prices: Floats) -> Floats:
         system = self._problem.system
         rates = system.generation_weight * prices
         # Dearer than any generation, since load that can be met must be.
-        penalty = 1.01 * np.abs(rates).max() + system.loss_weight / self._problem.encoding.scale
+        penalty = 1.01 * np.abs(rates).max() + system.loss_weight / self._problem.scale
         unit = np.abs(rates).mean() or penalty or 1.0
         costs = np.zeros((6, self._horizon))
         costs[0], costs[3] = self._weights * rates / unit, self._weights * penalty / unit

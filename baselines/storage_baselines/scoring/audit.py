@@ -13,6 +13,7 @@ from storage_baselines.scoring.controller import Controller, Pace
 from storage_baselines.scoring.loop import Loop
 from storage_baselines.scoring.snapshot import Snapshot, is_ours
 from storage_baselines.scoring.wrappers import is_from_library
+from storage_baselines.solving.chain import burn_in
 from storage_baselines.solving.grid import law_of
 from storage_baselines.solving.refinement import Estimate
 from storage_env.checks import Floats
@@ -118,7 +119,7 @@ class Audit:
         nets = np.clip(law.mean + law.std * np.array(_RARE), law.lowest, law.highest)
         for number, (share, net) in enumerate((s, n) for s in (0.0, 0.5, 1.0) for n in nets):
             rare = seen[number : number + _STREAK].copy()
-            rare[:, :2] = share, net / self._problem.encoding.scale
+            rare[:, :2] = share, net / self._problem.scale
             try:
                 controller.ask(controller.in_bounds(rare), Pace.SINGLE)
             except Exception:  # it may never meet such an observation; if it does, that will show
@@ -178,7 +179,7 @@ class Audit:
             return None
         # Short paths may not have forgotten their start.
         slots = 2 * sampled.whole_periods(problem, 2**12)
-        if sampled.burn_in(problem) > slots // 2:
+        if burn_in(problem) > slots // 2:
             return None
         controller.progress.stage("Checking the chain", 16 * slots)
         if not self._differs(
@@ -196,7 +197,7 @@ class Audit:
             abs(runs.mean() - exact)
             > 5 * runs.std() / np.sqrt(runs.size - 1) + 0.02 * exact + least
             for runs, exact, least in (
-                (generation, estimate.generation, 2e-3 * self._problem.encoding.scale),
+                (generation, estimate.generation, 2e-3 * self._problem.scale),
                 (loss, estimate.loss_of_load_probability, 1e-3),
             )
         )

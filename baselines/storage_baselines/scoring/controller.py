@@ -15,9 +15,9 @@ from storage_baselines.scoring.fit import check_fit, check_spaces
 from storage_baselines.scoring.obstacles import BatchesDiffer, OverBudget
 from storage_baselines.scoring.progress import Progress
 from storage_baselines.scoring.snapshot import Snapshot, is_ours
-from storage_env import kernels
+from storage_env import dynamics
 from storage_env.checks import Floats
-from storage_env.encoding import invalid_action, observation_size
+from storage_env.encoding import invalid_action
 from storage_env.problem import Problem
 from storage_env.rollout import Table, Thresholds
 
@@ -91,7 +91,7 @@ class Controller:
         try:
             return float(np.asarray(action).item() + 0.0)
         except (TypeError, ValueError):
-            raise invalid_action(self.problem.encoding, f"{action!r:.80} from the agent") from None
+            raise invalid_action(self.problem.levels, f"{action!r:.80} from the agent") from None
 
     def ask(self, observations: np.ndarray, pace: Pace) -> Floats:
         """The task's own action for each of its observations, unchecked."""
@@ -129,7 +129,7 @@ class Controller:
         if self.is_known or (type(self.agent) is Random and not self.stack.names):
             return Pace.BATCH
         generator = np.random.default_rng(0)
-        probes = generator.normal(size=(_PROBES, observation_size(self.problem.encoding)))
+        probes = generator.normal(size=(_PROBES, self.problem.observation_size))
         probes[:, 0] = generator.random(_PROBES)
         probes = self.in_bounds(probes)
         alone = self.ask(probes, Pace.SINGLE)
@@ -150,7 +150,7 @@ class Controller:
 
     def agree(self, observations: np.ndarray, first: Floats, second: Floats) -> bool:
         """Whether two sets of answers differ only as a batch's arithmetic makes them."""
-        reach = self.problem.encoding.scale / (self.problem.system.storage_capacity or 1.0)
+        reach = self.problem.scale / (self.problem.storage_capacity or 1.0)
         rounding = float(np.clip(1e-3 * reach, 1e-6, 1e-4))
         rows = np.flatnonzero(~np.isclose(first, second, 1e-6, rounding, equal_nan=True))
         if rows.size > _MOST_TIES + len(first) // 1000:
@@ -217,27 +217,19 @@ class Controller:
         self, storage: Floats, last: Floats, nets: Floats, slot: int
     ) -> tuple[Floats, Floats, Floats]:
         """S', G and 1 where load is lost. Each row of `nets` is Δ, after its `history`."""
-        system, encoding = self.problem.system, self.problem.encoding
-        net = nets[:, -1].copy()
-        if self.rule and not self.problem.ramped:
+        problem, net = self.problem, nets[:, -1].copy()
+        if self.rule and not problem.ramped:
             self.count(net.size)
             levels = self.rule.next_levels(storage, net, slot)
-            return levels, *kernels.outcomes(system, storage, net, levels)
-        nets = np.ascontiguousarray(nets)
-        actions = self.actions(
-            kernels.observe(self.problem, storage, nets, encoding.history, slot, last)
-        )
-        bad = kernels.first_invalid(encoding, actions)
-        if bad >= 0:
-            state = f"S = {storage[bad]:.4g} MW and Δ = {net[bad]:.4g} MW"
-            raise invalid_action(encoding, f"{actions[bad]:g} from the agent at {state}")
-        return kernels.slots_played(system, encoding, storage, last, net, actions)
+            return levels, *dynamics.outcomes(problem, storage, net, levels)
+        seen = dynamics.observe(problem, storage, np.ascontiguousarray(nets), slot, last)
+        return dynamics.act(problem, storage, last, net, self.actions(seen))
 
     def respond(
         self, storage: Floats, last: Floats, net: Floats, slot: int
     ) -> tuple[Floats, Floats]:
         """S' and G for flat arrays of S, G_last and Δ, with a history of zeros."""
-        nets = np.zeros((net.size, self.problem.encoding.history + 1))
+        nets = np.zeros((net.size, self.problem.history + 1))
         nets[:, -1] = net
         return self.step(np.array(storage, float), np.array(last, float), nets, slot)[:2]
 
@@ -249,14 +241,9 @@ class Controller:
 
 
 def _runs_in_float64(agent: Any, problem: Problem) -> bool:
-    """Whether a baseline's rule in MW is what its `predict` does on this problem."""
-    if not isinstance(agent, Baseline) or not agent.exact_in_float32:
-        return False
-    theirs, ours = agent.problem.encoding, problem.encoding
+    """Whether the agent is a baseline whose own `predict` follows its rule in MW."""
     return (
-        getattr(agent.predict, "__func__", None) is type(agent).predict
-        and agent.problem.system == problem.system
-        and theirs.scale == ours.scale
-        and not ours.levels
-        and (agent.thresholds is not None or (not problem.ramped and theirs == ours))
+        isinstance(agent, Baseline)
+        and agent.holds_on(problem)
+        and getattr(agent.predict, "__func__", None) is type(agent).predict
     )

@@ -13,7 +13,6 @@ from storage_baselines.scoring.controller import Controller
 from storage_baselines.scoring.obstacles import NoExactScore
 from storage_baselines.solving import reference
 from storage_baselines.solving.refinement import Estimate
-from storage_env import checks
 from storage_env.checks import Floats
 from storage_env.problem import Problem
 
@@ -77,18 +76,10 @@ def evaluate(
         progress: Whether to show a bar on standard error, once scoring has taken a few seconds.
         overrides: Any arguments of the environment.
     """
-    check_options(method, seed, slots)
+    methods.check_options(method, seed, slots)
     controller = methods.prepare(agent, task, seed, overrides)
     with methods.scoring(controller, seed, progress):
         return _scored(controller, method, seed, slots, rough=False)
-
-
-def check_options(method: str | None, seed: int, slots: int | None) -> None:
-    """All that can be checked without the task, whose data may have to be downloaded."""
-    if method is not None:
-        checks.choice("method", method, methods.METHODS)
-    checks.integer("seed", seed)
-    sampled.checked_slots(slots)
 
 
 def rough_evaluation(agent: Any, task: Any) -> Evaluation:

@@ -18,7 +18,7 @@ from storage_baselines.solving.grid import Cells, cell_edges, cells, law_of, sto
 from storage_baselines.solving.ramping import Moves
 from storage_baselines.solving.refinement import Estimate, most_levels, refine
 from storage_baselines.solving.thresholds import threshold_cost
-from storage_env import kernels
+from storage_env import dynamics
 from storage_env.checks import Floats
 from storage_env.rollout import Thresholds
 from storage_env.sources import Law
@@ -50,8 +50,8 @@ def rough_cost(controller: Controller) -> Estimate:
     _require_chain(controller)
     if problem.ramped:
         return ramping.rough_cost(problem, controller.respond)
-    means = _means(controller, storage_grid(problem, 3), jumpy=bool(problem.encoding.levels))
-    return Estimate(means.cost(problem.system), np.inf, False, means.generation, means.loss)
+    means = _means(controller, storage_grid(problem, 3), jumpy=bool(problem.levels))
+    return Estimate(means.cost(problem), np.inf, False, means.generation, means.loss)
 
 
 def _is_the_reference(controller: Controller) -> bool:
@@ -87,7 +87,7 @@ def exact_visits(controller: Controller) -> Iterator[Moves]:
     shares = chain.occupancy(problem, grid, [phase for phase, _, _ in slots])
     for slot, (_, states, levels) in enumerate(slots):
         storage, net, share = states.storage, states.net, shares[slot, states.row] * states.mass
-        generation, _ = kernels.outcomes(problem.system, storage, net, levels)
+        generation, _ = dynamics.outcomes(problem, storage, net, levels)
         yield Moves(slot, storage, np.zeros(net.size), net, levels, generation, share)
 
 
@@ -158,7 +158,7 @@ def _commonest(levels: Floats, capacity: float, least: int) -> list[float]:
 
 
 def _dwelt_on(controller: Controller) -> list[float]:
-    problem, capacity = controller.problem, controller.problem.system.storage_capacity
+    problem, capacity = controller.problem, controller.problem.storage_capacity
     if capacity == 0:
         return []
     slots = max(96, 2 * problem.period)
@@ -169,7 +169,7 @@ def _dwelt_on(controller: Controller) -> list[float]:
 
 def _anchors(controller: Controller) -> list[float]:
     problem, law = controller.problem, law_of(controller.problem)
-    capacity = problem.system.storage_capacity
+    capacity = problem.storage_capacity
     if capacity == 0:
         return []
     nets, probes = _spread(law, 24, reach=2.5), np.linspace(0, capacity, 258)

@@ -21,15 +21,14 @@ _BEFORE_THEY_EXISTED: dict[str, Any] = {"priced": False, "observed": [], "ramped
 
 def interface(problem: Problem) -> dict[str, Any]:
     """What an agent must share with a task. Saved agents keep it as `trained_for`."""
-    encoding = problem.encoding
     return {
-        "action": "generation" if encoding.generation else "target" if encoding.target else "power",
-        "levels": encoding.levels or None,
-        "history": encoding.history,
-        "time_of_day": encoding.clock,
-        "scale": encoding.scale,
+        "action": problem.action,
+        "levels": problem.levels or None,
+        "history": problem.history,
+        "time_of_day": problem.first_hour is not None,
+        "scale": problem.scale,
         "priced": problem.priced,
-        "price_scale": encoding.price_scale,
+        "price_scale": problem.price_scale,
         "observed": list(getattr(problem.source, "observed", ())),
         "ramped": problem.ramped,
     }
@@ -95,7 +94,7 @@ def _saved_problem(agent: Any, problem: Problem) -> Problem | None:
     if not hasattr(agent, "trained_for") or not hasattr(agent, "overrides"):
         return None
     sizes = {name: agent.overrides.get(name) for name in (*_SIZES, "storage_mwh")}
-    present = {"source": problem.whole_source, "slot_hours": problem.encoding.slot_hours}
+    present = {"source": problem.whole_source, "slot_hours": problem.slot_hours}
     try:
         return problem_of(agent.task, **sizes, **present, action="power", risk="realized")
     except ValueError:  # such as a task of a later release

@@ -12,13 +12,14 @@ from storage_baselines.scoring.controller import Controller, Pace
 from storage_baselines.scoring.generators import seeded_globals
 from storage_baselines.scoring.obstacles import BatchesDiffer, NoExactScore
 from storage_baselines.scoring.progress import Progress
+from storage_baselines.scoring.sampled import checked_slots
 from storage_baselines.scoring.snapshot import is_ours
 from storage_env import checks
 from storage_env.problem import Problem, problem_of
 
 METHODS = ("exact", "simulated", "replayed")
 Result = TypeVar("Result")
-_GRID_CALLS = {Pace.BATCH: np.inf, Pace.ROWS: 2**19, Pace.SINGLE: 2**19}
+_GRID_CALLS = 2**19  # of an agent that takes no batches
 
 
 def scored_problem(task: Any, overrides: dict[str, Any]) -> Problem:
@@ -27,8 +28,15 @@ def scored_problem(task: Any, overrides: dict[str, Any]) -> Problem:
     return problem if "split" in problem.overrides else problem.changed(split="test")
 
 
-def prepare(agent: Any, task: Any, seed: int, overrides: dict[str, Any]) -> Controller:
+def check_options(method: str | None, seed: int, slots: int | None = None) -> None:
+    """All that can be checked without the task, whose data may have to be downloaded."""
+    if method is not None:
+        checks.choice("method", method, METHODS)
     checks.integer("seed", seed)
+    checked_slots(slots)
+
+
+def prepare(agent: Any, task: Any, seed: int, overrides: dict[str, Any]) -> Controller:
     problem = scored_problem(task, overrides)
     if isinstance(agent, str):  # a baseline is made for the task's own observations and actions
         return Controller(baseline(agent, problem, seed), problem)
@@ -47,8 +55,6 @@ def scoring(controller: Controller, seed: int, progress: bool) -> Iterator[None]
 
 def replays(problem: Problem, method: str | None) -> bool:
     """Whether the problem is a series. Refuse a method that does not suit it."""
-    if method is not None:
-        checks.choice("method", method, METHODS)
     if problem.law is None and method not in (None, "replayed"):
         raise ValueError(
             f"The method {method!r} needs a known law, but {problem.task} here replays a "
@@ -125,7 +131,7 @@ def _is_our_function(controller: Controller) -> bool:
 def _out_of_reach(controller: Controller, audit: Audit, method: str | None) -> str | None:
     """Why an agent without memory still gets no exact score."""
     problem = controller.problem
-    if problem.encoding.history and not controller.is_known:
+    if problem.history and not controller.is_known:
         return "it observes a history"
     if method is None and controller.call_budget:
         return "it is too slow for a grid"
@@ -140,8 +146,8 @@ def _exactly(
     controller: Controller, audit: Audit, method: str | None, exact: Callable[[Audit], Result]
 ) -> Result:
     controller.progress.stage("Scoring exactly")
-    if method is None:
-        controller.allowance = controller.asked + _GRID_CALLS[controller.pace]
+    if method is None and controller.pace is not Pace.BATCH:
+        controller.allowance = controller.asked + _GRID_CALLS
     try:
         result = exact(audit)
     finally:

@@ -6,7 +6,7 @@ import numpy as np
 
 from storage_baselines.scoring.controller import Controller, Pace
 from storage_baselines.scoring.loop import Loop
-from storage_env import kernels, physics, rollout
+from storage_env import dynamics, rollout
 from storage_env.checks import Floats
 from storage_env.problem import Problem
 from storage_env.rollout import Table, Thresholds
@@ -29,7 +29,7 @@ class Played(NamedTuple):
         bill = self.generation
         if problem.priced:
             bill = bill * problem.price_at(np.arange(bill.shape[1]))
-        return physics.cost(problem.system, bill, self.lost if loss is None else loss)
+        return problem.cost(bill, self.lost if loss is None else loss)
 
     def between(self, first: int, end: int | None = None) -> "Played":
         """Some of the slots. `first` must be a whole number of periods."""
@@ -45,9 +45,7 @@ def sample(problem: Problem, runs: int, slots: int, seed: int) -> tuple[Floats, 
         nets = problem.law.draw(generator.spawn(runs), np.zeros(runs, np.int64), slots)
     else:
         nets = np.array([problem.series])
-    if problem.initial_storage is None:
-        return generator.random(len(nets)) * problem.system.storage_capacity, nets
-    return np.full(len(nets), problem.initial_storage), nets
+    return problem.initial_levels(generator, len(nets)), nets
 
 
 def play(controller: Controller, runs: int, slots: int, seed: int) -> Played:
@@ -90,13 +88,13 @@ def rolled_out(
 def without_storage(problem: Problem, nets: Floats) -> Played:
     """What generation alone does, where it has no ramp limit."""
     empty = np.zeros(nets.size)
-    generation, lost = kernels.outcomes(problem.system, empty, nets.flatten(), empty)
+    generation, lost = dynamics.outcomes(problem, empty, nets.flatten(), empty)
     outputs = np.pad(generation.reshape(nets.shape), ((0, 0), (1, 0)))
     return Played(nets, np.zeros_like(outputs), outputs, lost.reshape(nets.shape))
 
 
 def _together(controller: Controller, starts: Floats, nets: Floats) -> Played:
-    history, (runs, slots) = controller.problem.encoding.history, nets.shape
+    history, (runs, slots) = controller.problem.history, nets.shape
     padded = np.pad(nets, ((0, 0), (history, 0)))
     levels, outputs = np.zeros((slots + 1, runs)), np.zeros((slots + 1, runs))
     levels[0], lost = starts, np.empty((slots, runs))

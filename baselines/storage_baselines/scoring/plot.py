@@ -15,7 +15,7 @@ from storage_baselines.scoring.snapshot import Snapshot
 from storage_baselines.solving.reference import reference_kind
 from storage_baselines.solving.rounding import is_vast
 from storage_baselines.solving.thresholds import best_thresholds
-from storage_env import kernels
+from storage_env import dynamics
 from storage_env.checks import Floats
 from storage_env.files import PathLike
 from storage_env.problem import Problem
@@ -36,13 +36,13 @@ def yardstick(problem: Problem) -> tuple[str, Controller]:
 
 def policy_map(controller: Controller, size: int = 96) -> Floats:
     """The power C − D over the `plane`, with one row for each Δ."""
-    problem, encoding = controller.problem, controller.problem.encoding
+    problem = controller.problem
     size = min(size, 32) if controller.call_budget else size
     storage, net = ((each[:-1] + each[1:]) / 2 for each in plane(problem, size, size))
-    storage = np.minimum(storage, problem.system.storage_capacity)
-    slot = round((_HOUR_SHOWN - encoding.first_hour) % 24 / encoding.slot_hours)
-    moves = controller.level_map(storage, net[:, None], slot, _output_shown(problem)) - storage
-    return kernels.powers_for(problem.system, moves.ravel()).reshape(moves.shape)
+    storage = np.minimum(storage, problem.storage_capacity)
+    slot = round((_HOUR_SHOWN - (problem.first_hour or 0)) % 24 / problem.slot_hours)
+    levels = controller.level_map(storage, net[:, None], slot, _output_shown(problem))
+    return dynamics.powers(problem, storage, levels)
 
 
 def agent_map(agent: Any, task: Any, size: int = 96, **overrides: Any) -> Floats:
@@ -58,14 +58,14 @@ def _output_shown(problem: Problem) -> float:
 
 def map_caption(problem: Problem) -> str:
     """What a policy map holds fixed."""
-    clock = f" at {_HOUR_SHOWN}:00" * problem.encoding.clock
+    clock = f" at {_HOUR_SHOWN}:00" * (problem.first_hour is not None)
     output = f", last G = {_output_shown(problem):.4g} MW" * problem.ramped
-    return clock + ", earlier Δ = 0" * bool(problem.encoding.history) + output
+    return clock + ", earlier Δ = 0" * bool(problem.history) + output
 
 
 def draw_policy(axes: Axes, problem: Problem, power: Floats, title: str) -> Any:
     storage, net = plane(problem, 1, 1)
-    limit = min(3 * problem.encoding.scale, problem.system.storage_capacity or 1)
+    limit = min(3 * problem.scale, problem.storage_capacity or 1)
     axes.set(xlabel="Stored power S (MW)", ylabel="Net generation Δ (MW)")
     axes.set_title(title, parse_math=False)
     axes.locator_params(nbins=5)
@@ -86,6 +86,7 @@ def plot_score(
 ) -> None:
     """Draw the agent beside the reference, and save the picture at `path`."""
     check_picture_path(path)
+    methods.check_options(method, seed)
     controller = methods.prepare(agent, task, seed, overrides)
     problem = controller.problem
     with methods.scoring(controller, seed, progress=True):
@@ -104,7 +105,7 @@ def plot_score(
         image = draw_policy(axes[key], problem, each, title)
     figure.colorbar(image, ax=axes["best"], label="Charge (+) or discharge (−), MW")
 
-    top = max(regret.regret.max(), 1e-6 * problem.system.generation_weight, 1e-300)
+    top = max(regret.regret.max(), problem.cost(1e-6), 1e-300)
     mesh = axes["regret"].pcolormesh(*regret[:2], regret.regret.T, cmap="Reds", vmin=0, vmax=top)
     axes["regret"].set(
         title=f"Regret: {regret.regret.sum():.4g} a slot", xlabel="Stored power S (MW)"

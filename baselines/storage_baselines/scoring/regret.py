@@ -34,6 +34,7 @@ def regret_map(
     agent: Any, task: Any, *, method: str | None = None, seed: int = 0, **overrides: Any
 ) -> RegretMap:
     """The agent's regret in each region of (S, Δ), weighted by how often it is there."""
+    methods.check_options(method, seed)
     controller = methods.prepare(agent, task, seed, overrides)
     with methods.scoring(controller, seed, progress=True):
         return regret_of(controller, method, seed)
@@ -41,10 +42,9 @@ def regret_map(
 
 def plane(problem: Problem, storage_bins: int, net_bins: int) -> tuple[Floats, Floats]:
     """Edges over all S, and over the Δ that commonly occur."""
-    centre = problem.law.mean if problem.law else problem.series.mean()
-    reach = 4 * problem.encoding.scale
+    centre, reach = problem.mean_net, 4 * problem.scale
     return (
-        np.linspace(0, problem.system.storage_capacity or 1, storage_bins + 1),
+        np.linspace(0, problem.storage_capacity or 1, storage_bins + 1),
         np.linspace(centre - reach, centre + reach, net_bins + 1),
     )
 
@@ -74,7 +74,7 @@ def _binned(problem: Problem, parts: Iterable[Regrets]) -> RegretMap:
 
 def _regrets(problem: Problem, moves: Moves) -> Regrets:
     choice = reference.choice(problem, reference.value_function(problem), moves.slot)
-    rate = problem.system.generation_weight * float(problem.price_at(moves.slot))
+    rate = problem.cost(float(problem.price_at(moves.slot)))
 
     def cost_to_go(levels: Floats, generation: Floats) -> Floats:
         return rate * generation + choice.ahead(levels, generation)

@@ -12,9 +12,9 @@ from storage_baselines.scoring import paths
 from storage_baselines.scoring.controller import Controller, Pace
 from storage_baselines.scoring.paths import Played
 from storage_baselines.solving import hindsight_bound, reference, rounding
-from storage_baselines.solving.grid import law_of
+from storage_baselines.solving.chain import burn_in
 from storage_baselines.solving.thresholds import proven_thresholds
-from storage_env import kernels, limits, physics
+from storage_env import dynamics, limits, physics
 from storage_env.checks import Floats
 from storage_env.problem import Problem
 
@@ -46,14 +46,6 @@ def checked_slots(slots: int | None) -> int | None:
 
 def whole_periods(problem: Problem, slots: float) -> int:
     return math.ceil(slots / problem.period) * problem.period
-
-
-def burn_in(problem: Problem) -> float:
-    """The slots in which a run forgets its start. A random walk needs (Smax / step)² to cross."""
-    system, law = problem.system, law_of(problem)
-    step = min(law.std or abs(law.mean), system.charge_limit, system.discharge_limit) or math.inf
-    sweep = system.generation_capacity / (system.ramp_limit or math.inf) if problem.ramped else 0
-    return 480 + 4 * (system.storage_capacity / step) ** 2 + 4 * sweep
 
 
 def schedule(controller: Controller, slots: int | None) -> Schedule:
@@ -106,9 +98,8 @@ def simulate(controller: Controller, plan: Schedule, seed: int) -> Means:
 
 def per_slot(problem: Problem, played: Played) -> tuple[Floats, Floats, Floats]:
     """Generation, the chance of loss and the cost."""
-    states = played.levels[:, :-1].flatten(), played.outputs[:, :-1].flatten()
-    edges = kernels.ramped_loss_edges(problem.system, *states).reshape(played.nets.shape)
-    chances = law_of(problem).below(edges, np.arange(played.nets.shape[1]))
+    slots = np.arange(played.nets.shape[1])
+    chances = dynamics.risk(problem, played.levels[:, :-1], played.outputs[:, :-1], slots)
     return played.generation, chances, played.costs(problem, chances)
 
 
@@ -154,7 +145,7 @@ def replay(controller: Controller, seed: int) -> Means:
 def _check_regret(problem: Problem, played: Played, least: Floats) -> None:
     costs, dearest = played.costs(problem), np.abs(problem.prices).max()
     spent, rounding = costs.mean(axis=1), 1e-9 * np.abs(costs).mean(axis=1)
-    rounding += problem.system.generation_weight * dearest * physics.ROUNDING
+    rounding += problem.cost(dearest) * physics.ROUNDING
     worst = int(np.argmin(spent - least + rounding))
     if spent[worst] < least[worst] - rounding[worst]:
         raise RuntimeError(

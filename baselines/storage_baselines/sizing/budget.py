@@ -21,7 +21,7 @@ def spend(meter: Meter, budget: float, ratio: float) -> Means:
 
     If even (0, 0) is over budget, that is the answer.
     """
-    capacity = meter.system.storage_capacity
+    capacity = meter.problem.storage_capacity
 
     def raised(distance: float) -> Thresholds:
         discharge = min(distance, capacity)

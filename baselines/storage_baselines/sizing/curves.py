@@ -32,8 +32,8 @@ def capacity_curve(
     """
     meter = meter_of(task, fitted_tail, **overrides)
     if capacities is None:
-        steps = meter.problem.encoding.scale * np.array(_CAPACITIES_IN_STDS)
-        capacities = np.union1d(steps, [meter.system.storage_capacity])
+        steps = meter.problem.scale * np.array(_CAPACITIES_IN_STDS)
+        capacities = np.union1d(steps, [meter.problem.storage_capacity])
     return pd.DataFrame(
         _size(meter, capacity) | _extremes(meter.sized(capacity))
         for capacity in _checked("capacities", capacities)
@@ -54,7 +54,7 @@ def rate_curve(
     meter = meter_of(task, fitted_tail, **overrides)
     rows = []
     for share in _checked("shares", _RATE_SHARES if shares is None else shares):
-        change = share * meter.system.storage_capacity
+        change = share * meter.problem.storage_capacity
         limits = {
             "charge_limit": physics.power_for(meter.system, change),
             "discharge_limit": abs(physics.power_for(meter.system, -change)),
@@ -152,7 +152,7 @@ def _checked(name: str, values: Iterable[float]) -> list[float]:
 
 
 def _size(meter: Meter, capacity: float) -> dict[str, float]:
-    hours = meter.problem.encoding.slot_hours
+    hours = meter.problem.slot_hours
     return {"storage_capacity": capacity, "storage_mwh": capacity * hours}
 
 

@@ -172,12 +172,12 @@ def _needs_certainty(meter: Meter, goals: Goals) -> bool:
 
 
 def _reached(sizing: Sizing, meter: Meter, means: Means) -> Sizing:
-    capacity = meter.system.storage_capacity
+    capacity = meter.problem.storage_capacity
     return replace(
         sizing,
         feasible=True,
         storage_capacity=capacity,
-        storage_mwh=capacity * meter.problem.encoding.slot_hours,
+        storage_mwh=capacity * meter.problem.slot_hours,
         charge_threshold=means.thresholds.charge,
         discharge_threshold=means.thresholds.discharge,
         generation=means.generation,

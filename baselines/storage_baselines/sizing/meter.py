@@ -9,7 +9,7 @@ from storage_baselines.solving import staircase
 from storage_baselines.solving.refinement import Estimate, most_levels
 from storage_baselines.solving.rounding import has_steps
 from storage_baselines.solving.thresholds import threshold_cost
-from storage_env import kernels
+from storage_env import dynamics
 from storage_env.checks import Floats
 from storage_env.physics import System
 from storage_env.problem import Problem, problem_of
@@ -57,10 +57,7 @@ class Meter:
     @property
     def scale(self) -> float:
         """The size of Δ in MW, which sets the steps and tolerances of every search."""
-        law = self.problem.law
-        return self.problem.encoding.scale + abs(
-            law.mean if law else float(self.problem.series.mean())
-        )
+        return self.problem.scale + abs(self.problem.mean_net)
 
     @property
     def method(self) -> str:
@@ -68,9 +65,8 @@ class Meter:
 
     def changed(self, **constants: float) -> "Meter":
         """This meter with other constants of the `System`."""
-        system = self.system._replace(**constants)
-        start = min(self.problem.initial_storage or 0.0, system.storage_capacity)
-        return replace(self, problem=replace(self.problem, system=system, initial_storage=start))
+        problem = replace(self.problem, initial_storage=self.problem.initial_storage or 0.0)
+        return replace(self, problem=problem.with_constants(**constants))
 
     def sized(self, capacity: float) -> "Meter":
         return self.changed(storage_capacity=float(capacity))
@@ -81,7 +77,7 @@ class Meter:
 
     def least_loss(self) -> Means:
         """Theorems 2 and 4."""
-        return self.means(Thresholds(self.system.storage_capacity, self.system.storage_capacity))
+        return self.means(Thresholds(self.problem.storage_capacity, self.problem.storage_capacity))
 
     def generation(self, thresholds: Thresholds) -> float:
         """The generation in `means`, at less cost."""
@@ -108,14 +104,14 @@ class Meter:
             )
         storage, generation, lost = self.replay(thresholds)
         if self.tail:
-            lost = self.tail.below(kernels.loss_edges(self.system, storage))
+            lost = self.tail.below(dynamics.loss_edges(self.problem, storage))
         return Means(thresholds, float(generation.mean()), float(lost.mean()))
 
     def replay(self, thresholds: Thresholds) -> tuple[Floats, Floats, Floats]:
         """S, G and the flag of lost load in each slot of the series."""
         nets = self.problem.series
         levels = path(self.problem, thresholds, nets, self.problem.initial_storage or 0.0)
-        return levels[:-1], *kernels.outcomes(self.system, levels[:-1], nets, levels[1:])
+        return levels[:-1], *dynamics.outcomes(self.problem, levels[:-1], nets, levels[1:])
 
     def _at_most(self, thresholds: Thresholds) -> Means:
         """Upper bounds, so that a size which meets its goals here meets them in the loop."""
@@ -137,16 +133,9 @@ class Meter:
 
 def meter_of(task: Any, fitted_tail: bool = False, **overrides: Any) -> Meter:
     """The meter of a task. Sizing holds nothing out, so a series is whole unless `split` is set."""
-    problem = problem_of(task, **overrides)
-    if problem.ramped:
-        raise ValueError(
-            "Sizing rests on the paper's theorems, and cannot take a ramp_limit; "
-            "set ramp_limit=inf."
-        )
-    if problem.priced:  # the goals are in MW and in chances, which no price changes
-        period = problem.law.period if problem.law else 0
-        encoding = problem.encoding._replace(price_scale=0.0, period=period)
-        problem = replace(problem, encoding=encoding, prices=np.ones(1))
+    # The goals are in MW and in chances, which no price changes.
+    problem = problem_of(task, **overrides).without_price()
+    problem.require_only(by="Sizing, which rests on the paper's theorems,")
     if problem.law:
         if fitted_tail:
             raise ValueError(

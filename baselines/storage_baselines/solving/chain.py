@@ -1,15 +1,15 @@
 """The Markov chain of a policy on the grid, and its long-run means."""
 
+import math
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from storage_baselines.solving.grid import Cells, law_of
-from storage_env import kernels, physics
+from storage_env import dynamics
 from storage_env.checks import Floats
 from storage_env.compiled import compiled
-from storage_env.physics import System
 from storage_env.problem import Problem
 
 _RESTART = 1e-100
@@ -31,8 +31,8 @@ class Means(NamedTuple):
     paid: float  # price·G, where the price is positive
     earned: float  # −price·G, where it is negative
 
-    def cost(self, system: System) -> float:
-        return physics.cost(system, self.paid - self.earned, self.loss)
+    def cost(self, problem: Problem) -> float:
+        return problem.cost(self.paid - self.earned, self.loss)
 
 
 def build_phase(
@@ -43,11 +43,11 @@ def build_phase(
     A level within `snap`·Smax of a grid point counts as that point, or else rounding would leak
     probability out of a closed class.
     """
-    generation, _ = kernels.outcomes(problem.system, states.storage, states.net, levels)
+    generation, _ = dynamics.outcomes(problem, states.storage, states.net, levels)
     return Phase(
         _transitions(grid, states.row, states.mass, levels, snap * grid[-1]),
         np.bincount(states.row, states.mass * generation, grid.size).astype(float),
-        law_of(problem).below(kernels.loss_edges(problem.system, grid), phase),
+        dynamics.risk(problem, grid, slot=phase),
     )
 
 
@@ -73,6 +73,14 @@ def occupancy(problem: Problem, grid: Floats, phases: list[Phase]) -> Floats:
     for phase in phases[:-1]:
         shares.append(shares[-1] @ phase.transitions)
     return np.array(shares) / np.sum(shares)
+
+
+def burn_in(problem: Problem) -> float:
+    """The slots in which a run forgets its start. A random walk needs (Smax / step)² to cross."""
+    system, law = problem.system, law_of(problem)
+    step = min(law.std or abs(law.mean), system.charge_limit, system.discharge_limit) or math.inf
+    sweep = system.generation_capacity / (system.ramp_limit or math.inf) if problem.ramped else 0
+    return 480 + 4 * (system.storage_capacity / step) ** 2 + 4 * sweep
 
 
 def long_run(problem: Problem, grid: Floats, phases: list[Phase]) -> Means:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from storage_env import kernels, physics
+from storage_env import dynamics, physics
 from storage_env.checks import Floats
 from storage_env.problem import Problem
 from storage_env.sources import Empirical, Law
@@ -38,7 +38,7 @@ def law_of(problem: Problem) -> Law:
 
 def storage_grid(problem: Problem, splits: int, anchors: Iterable[float] = ()) -> Floats:
     """Levels from 0 to Smax, through every anchor. Doubling `splits` halves every interval."""
-    system, capacity = problem.system, problem.system.storage_capacity
+    system, capacity = problem.system, problem.storage_capacity
     if capacity == 0:
         return np.zeros(1)
     anchors = [0.0, capacity, problem.initial_storage or 0.0, *anchors]
@@ -80,7 +80,7 @@ def _lattice(problem: Problem, starts: list[float]) -> list[float]:
 def cell_edges(problem: Problem, grid: Floats, extra: Floats | None = None) -> Floats:
     """For each level, the sorted Δ at which `natural` or `highest` passes a level, and `extra`."""
     system, law = problem.system, law_of(problem)
-    reach = kernels.powers_for(system, (grid - grid[:, None]).ravel()).reshape(grid.size, -1)
+    reach = dynamics.powers(problem, grid[:, None], grid)
     reach = np.clip(reach, -system.discharge_limit, system.charge_limit)
     low, high = law.lowest, law.highest + max(law.std, abs(law.highest), 1e-9)
     parts = [np.tile([low, high], (grid.size, 1)), reach]

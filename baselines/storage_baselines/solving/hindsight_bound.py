@@ -6,6 +6,7 @@ into curtailment, and `"target"` never discharges into it. `levels` of actions a
 """
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,64 +14,69 @@ from storage_baselines.solving import hindsight, hindsight_priced, hindsight_ram
 from storage_env import physics
 from storage_env.checks import Floats
 from storage_env.compiled import compiled
-from storage_env.encoding import Encoding
 from storage_env.physics import ROUNDING, System
 from storage_env.problem import Problem
 
 
 def least_cost(problem: Problem, storage: float) -> float:
     """The bound on the mean cost per slot of the split, from `storage` with the generator off."""
-    return _mean_cost(problem.system, problem.encoding, float(storage), *_bytes_of(problem))
+    series, prices = problem.series.tobytes(), problem.prices.tobytes()
+    return _mean_cost(_model_of(problem), float(storage), series, prices)
 
 
 def no_storage_cost(problem: Problem) -> float:
     """The mean cost per slot with Smax = 0, and the best use of the generator in hindsight."""
-    system = problem.system._replace(storage_capacity=0.0)
-    return _mean_cost(system, problem.encoding, 0.0, *_bytes_of(problem))
+    return least_cost(problem.with_constants(storage_capacity=0.0), 0.0)
 
 
 def costs_along(problem: Problem, levels: Floats, outputs: Floats) -> Floats:
     """The bound on the total cost to go before each slot of a played path, given S and G_last."""
-    path = problem.series, problem.prices, levels, outputs
-    return _costs(problem.system, problem.encoding, *path)
+    return _costs(_model_of(problem), problem.series, problem.prices, levels, outputs)
 
 
-def _bytes_of(problem: Problem) -> tuple[bytes, bytes]:
-    return problem.series.tobytes(), problem.prices.tobytes()
+class _Model(NamedTuple):
+    system: System
+    action: str
+    in_the_paper: bool
+
+
+def _model_of(problem: Problem) -> _Model:
+    problem.require_only("price", "ramp_limit", by="The hindsight bound")
+    return _Model(problem.system, problem.action, not problem.extensions)
 
 
 @functools.lru_cache(maxsize=8)  # a learning curve asks for the same bound many times
-def _mean_cost(
-    system: System, encoding: Encoding, storage: float, series: bytes, prices: bytes
-) -> float:
+def _mean_cost(model: _Model, storage: float, series: bytes, prices: bytes) -> float:
     nets = np.frombuffer(series)
     start = np.full(nets.size, storage), np.zeros(nets.size)
-    return float(_costs(system, encoding, nets, np.frombuffer(prices), *start)[0] / nets.size)
+    return float(_costs(model, nets, np.frombuffer(prices), *start)[0] / nets.size)
 
 
-def _costs(system: System, encoding: Encoding, *path: Floats) -> Floats:
+def _costs(model: _Model, *path: Floats) -> Floats:
+    system, action, in_the_paper = model
+    runs_ahead, may_dump = action == "generation", action != "target"
     # Copies, since Numba would compile again for an array that is read-only or strided.
     nets, prices, levels, outputs = np.array(path, np.float64)
     rates = system.generation_weight * prices
-    if not encoding.ramped and not encoding.price_scale:
+    if in_the_paper:
         return hindsight.costs_to_go(system, nets, levels)
-    if not system.storage_capacity and not encoding.generation:
+    if not system.storage_capacity and not runs_ahead:
         return np.cumsum(_forced_costs(system, nets, rates)[::-1])[::-1]
 
     size = system.storage_capacity + float(np.abs(nets).max())
     margin = 2 * ROUNDING + 1e-12 * size
     negligible = 1e-13 * (float(np.abs(rates).max()) * size + system.loss_weight)
-    if not encoding.ramped:
+    if np.isinf(system.ramp_limit):
         costs = hindsight_priced.over_levels(
-            system, nets, rates, levels, not encoding.target, margin, negligible
+            system, nets, rates, levels, may_dump, margin, negligible
         )
     else:
         system = system._replace(ramp_limit=min(system.ramp_limit, system.generation_capacity))
         if system.storage_capacity:
-            cells = hindsight_ramped.cells_for(system, encoding, nets, rates, margin)
+            cells = hindsight_ramped.cells_for(system, runs_ahead, nets, rates, margin)
             cells = cells._replace(tolerance=max(cells.tolerance, negligible))
             costs = hindsight_ramped.over_cells(
-                system, encoding, nets, rates, levels, outputs, cells, margin
+                system, runs_ahead, may_dump, nets, rates, levels, outputs, cells, margin
             )
         else:
             costs = hindsight_ramped.over_outputs(system, nets, rates, outputs, margin, negligible)

@@ -16,7 +16,6 @@ from storage_baselines.solving.hindsight_priced import absorbing, balancing, idl
 from storage_env import physics
 from storage_env.checks import Floats
 from storage_env.compiled import compiled
-from storage_env.encoding import Encoding
 from storage_env.physics import ROUNDING, System
 
 _CELLS_IN_ALL = 1_500_000  # over a whole series, which sets the time taken
@@ -34,9 +33,9 @@ class Cells(NamedTuple):
 
 
 def cells_for(
-    system: System, encoding: Encoding, nets: Floats, rates: Floats, margin: float
+    system: System, runs_ahead: bool, nets: Floats, rates: Floats, margin: float
 ) -> Cells:
-    lowest, highest = _useful_outputs(system, encoding.generation, nets, rates, margin)
+    lowest, highest = _useful_outputs(system, runs_ahead, nets, rates, margin)
     count = np.clip(_CELLS_IN_ALL / nets.size, _FEWEST_CELLS, _MOST_CELLS)
     width = max(float(np.mean(highest - lowest) / count), 1000 * margin)
     span = system.ramp_limit / width
@@ -97,7 +96,8 @@ def _running_minima(functions: list[Floats], block: int) -> tuple[list[Floats], 
 @compiled
 def over_cells(
     system: System,
-    encoding: Encoding,
+    runs_ahead: bool,
+    may_dump: bool,
     nets: Floats,
     rates: Floats,
     levels: Floats,
@@ -117,7 +117,7 @@ def over_cells(
         for i in range(len(ahead)):
             low, high = _outputs_in(cells, slot + 1, first + i)
             low, high = low - margin, high + margin
-            if encoding.generation:
+            if runs_ahead:
                 met.append(absorbing(system, ahead[i], net, rate, low, high))
             else:
                 met.append(balancing(system, ahead[i], net, rate, low, high, margin))
@@ -141,10 +141,10 @@ def over_cells(
             high_floor, high_ceiling = physics.output_range(system, high)
             for i in range(rise, up + 1):
                 best = or_losing_load(system, best, ahead[i], net, rate, low_ceiling, high_ceiling)
-            if not encoding.generation:
+            if not runs_ahead:
                 for i in range(down, fall + 1):
                     floors = low_floor - margin, high_floor + margin
-                    idle = idling(system, ahead[i], net, rate, *floors, not encoding.target)
+                    idle = idling(system, ahead[i], net, rate, *floors, may_dump)
                     best = piecewise.lower(best, idle)
             if cell == earlier_first:
                 common = piecewise.value_at(best, 0.0)

@@ -19,7 +19,7 @@ from storage_baselines.solving.search import (
     system_at,
 )
 from storage_baselines.solving.thresholds import proven_thresholds, threshold_cost
-from storage_env import kernels, physics
+from storage_env import dynamics, physics
 from storage_env.checks import Floats
 from storage_env.problem import Problem
 from storage_env.sources import DailyCycle, Laplace
@@ -48,8 +48,8 @@ def reference_kind(problem: Problem) -> str:
 def no_storage_cost(problem: Problem) -> float:
     """ρ₁·price·E[min(Δ⁻, Gmax)] + ρ₂·P(Δ < −Gmax), averaged over the period."""
     if problem.ramped:  # there the generator is worth steering even so
-        system = problem.system._replace(storage_capacity=0.0)
-        return optimal_cost(replace(problem, system=system, initial_storage=0.0)).cost
+        empty = replace(problem.with_constants(storage_capacity=0.0), initial_storage=0.0)
+        return optimal_cost(empty).cost
     law, limit = law_of(problem), problem.system.generation_capacity
     costs = [
         physics.cost(
@@ -93,7 +93,7 @@ def choice(problem: Problem, value: Value, slot: int) -> Choice:
 
     def moves(storage: Floats, _: Floats, net: Floats) -> tuple[Floats, Floats]:
         levels = greedy_levels(problem, value, storage, net, slot)
-        return levels, kernels.outcomes(problem.system, storage, net, levels)[0]
+        return levels, dynamics.outcomes(problem, storage, net, levels)[0]
 
     return Choice(moves, lambda levels, _: np.interp(levels, value.grid, value.after(slot)))
 

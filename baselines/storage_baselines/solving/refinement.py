@@ -14,7 +14,6 @@ from storage_baselines.solving.chain import Means
 from storage_baselines.solving.grid import law_of, storage_grid
 from storage_env import checks
 from storage_env.checks import Floats
-from storage_env.physics import System
 from storage_env.problem import Problem
 
 TOLERANCE = 2e-4
@@ -44,9 +43,9 @@ def most_levels(problem: Problem, states: int = MOST_STATES) -> int:
     return min(int((states / problem.period) ** 0.5), _MOST_LEVELS)
 
 
-def magnitude(system: System, means: Means) -> float:
+def magnitude(problem: Problem, means: Means) -> float:
     """What a tolerance is relative to: the cost, unless earnings all but cancel it."""
-    return max(abs(means.cost(system)), system.generation_weight * means.earned / 10)
+    return max(abs(means.cost(problem)), problem.cost(means.earned) / 10)
 
 
 def checked_max_levels(problem: Problem, max_levels: int | None) -> int:
@@ -92,19 +91,19 @@ def _is_second_order(values: Floats) -> bool:
 
 
 def _estimate(problem: Problem, grids: list[Means], tolerance: float) -> Estimate:
-    system, means = problem.system, np.array(grids)
-    costs = np.array([each.cost(system) for each in grids])
+    means = np.array(grids)
+    costs = np.array([each.cost(problem) for each in grids])
     regular = _is_second_order(costs)
     earlier, last = np.abs(np.diff(costs))
     error = max(last, earlier / 4) if regular else max(2 * last, earlier)
     # A mean with no weight leaves no trace in the cost, so it is judged by itself.
-    generating, losing = system.generation_weight > 0, system.loss_weight > 0
+    generating, losing = problem.cost(1.0, 0.0) > 0, problem.cost(0.0, 1.0) > 0
     weighed = [generating and not problem.priced, losing, generating, generating]
     extrapolate = np.where(weighed, regular, [_is_second_order(each) for each in means.T])
     best = Means(*np.maximum(means[2] + extrapolate * (means[2] - means[1]) / 3, 0).tolist())
-    size = magnitude(system, best)
+    size = magnitude(problem, best)
     return Estimate(
-        best.cost(system),
+        best.cost(problem),
         float(error + law_of(problem).precision * size),
         bool(error <= tolerance * size),
         best.generation,

@@ -15,13 +15,12 @@ _VAST = 2000  # typical sizes of Δ, past which float32 blurs a level by 1e-4 of
 
 def typical_net(problem: Problem) -> float:
     """The root mean square of Δ, in MW."""
-    mean = problem.law.mean if problem.law else problem.series.mean()
-    return math.hypot(problem.encoding.scale, mean)
+    return math.hypot(problem.scale, problem.mean_net)
 
 
 def is_vast(problem: Problem, level: float | None = None) -> bool:
     """Whether a level, by default Smax, is too large to be steered to on the scale of Δ."""
-    level = problem.system.storage_capacity if level is None else level
+    level = problem.storage_capacity if level is None else level
     return level > _VAST * typical_net(problem)
 
 

@@ -43,13 +43,12 @@ class ValueFunction(NamedTuple):
 
 def may_waste(problem: Problem) -> bool:
     """Whether S' may be under `natural`, which only a negative price can make worth while."""
-    return not (problem.encoding.target and problem.prices.min() < 0)
+    return not (problem.action == "target" and problem.prices.min() < 0)
 
 
 def system_at(problem: Problem, slot: int) -> System:
     """The system with the price of a slot in its ρ₁."""
-    weight = problem.system.generation_weight * float(problem.price_at(slot))
-    return problem.system._replace(generation_weight=weight)
+    return problem.system._replace(generation_weight=problem.cost(float(problem.price_at(slot))))
 
 
 def greedy_levels(
@@ -69,7 +68,7 @@ def search(problem: Problem, tolerance: float, max_levels: int) -> tuple[Estimat
         start = _warm_start(value, grid)
         phases, value, gap = _iterate(problem, grid, start, _ITERATION_SHARE * tolerance)
         means = chain.long_run(problem, grid, phases)
-        size = magnitude(problem.system, means)
+        size = magnitude(problem, means)
         return means
 
     estimate = refine(problem, means_on, (), (1 - _ITERATION_SHARE) * tolerance, max_levels)
@@ -146,10 +145,10 @@ def best_levels(
 ) -> Floats:
     """For each state, the feasible S' with the least ρ₁·G + V(S'). ρ₁ may be negative.
 
-    G is linear in S' on three stretches: up to `natural` it is constant, from there up to S it
-    replaces discharge, and from there up to `highest` it charges. V is linear between grid points.
-    So the least is at an end of a stretch, or at the best grid point within one, and a table
-    gives that point in constant time.
+    G is linear in S' on three stretches: up to `natural` it is constant, from there up to the idle
+    level it replaces discharge, and from there up to `highest` it charges. V is linear between grid
+    points. So the least is at an end of a stretch, or at the best grid point within one, and a
+    table gives that point in constant time.
     """
     weight = system.generation_weight
     prices = (0.0, -physics.power_for(system, -1.0), physics.power_for(system, 1.0))
@@ -173,7 +172,7 @@ def best_levels(
         ends[0] = physics.level(system, now, -math.inf)
         ends[1] = physics.level(system, now, surplus)
         ends[3] = physics.level(system, now, surplus + system.generation_capacity)
-        ends[2] = physics.clip(now, ends[1], ends[3])
+        ends[2] = physics.clip(physics.level(system, now, 0.0), ends[1], ends[3])
         least, best[i] = math.inf, ends[1]
         if lowest_stretch and ends[1] == ends[3]:
             continue

@@ -10,7 +10,7 @@ from storage_baselines.solving.chain import Means
 from storage_baselines.solving.grid import cell_edges, cells, law_of, storage_grid
 from storage_baselines.solving.refinement import TOLERANCE, Estimate, most_levels, refine
 from storage_baselines.solving.rounding import has_steps
-from storage_env import kernels, physics
+from storage_env import dynamics
 from storage_env.checks import Floats
 from storage_env.problem import Problem
 from storage_env.rollout import Thresholds, rollout
@@ -18,7 +18,7 @@ from storage_env.rollout import Thresholds, rollout
 
 def proven_thresholds(problem: Problem) -> Thresholds | None:
     """The policy of Theorem 3 or 4, if one of them covers this problem."""
-    if problem.priced or problem.ramped:
+    if problem.extensions:
         return None
     system, source = problem.system, problem.source
     bounded = problem.law is None or problem.law.bounded
@@ -35,7 +35,7 @@ def threshold_chain(problem: Problem, thresholds: Thresholds, grid: Floats) -> l
     phases = []
     for phase in range(law_of(problem).period):
         states = cells(problem, grid, edges, phase)
-        levels = kernels.threshold_levels(problem.system, states.storage, states.net, *thresholds)
+        levels = dynamics.threshold_levels(problem, states.storage, states.net, thresholds)
         phases.append(chain.build_phase(problem, grid, states, levels, phase))
     return phases
 
@@ -51,7 +51,7 @@ def threshold_cost(
     max_levels: int | None = None,
 ) -> Estimate:
     """The long-run means of a two-threshold policy under a known law."""
-    thresholds = thresholds.checked(problem.system)
+    thresholds = thresholds.checked(problem)
     if problem.ramped:
         policy = ramping.threshold_policy(problem, *thresholds)
         return ramping.exact_cost(problem, policy, thresholds, max(tolerance, ramping.TOLERANCE))
@@ -74,7 +74,7 @@ def _quick_cost(problem: Problem, thresholds: Thresholds) -> float:
         return ramping.rough_cost(problem, policy, thresholds).cost
     if has_steps(problem):
         return float(staircase.threshold_bounds(problem, thresholds, 1024)[1][0])
-    return physics.cost(problem.system, *quick_means(problem, thresholds))
+    return problem.cost(*quick_means(problem, thresholds))
 
 
 def quick_means(problem: Problem, thresholds: Thresholds) -> tuple[float, float]:
@@ -101,7 +101,7 @@ def minimise(cost: Callable[[Thresholds], float], problem: Problem, scan: int) -
     """Scan `scan` levels for each threshold, and polish the best pair by Nelder–Mead."""
     from scipy.optimize import minimize
 
-    capacity = problem.system.storage_capacity
+    capacity = problem.storage_capacity
     if capacity == 0:
         return Thresholds(0.0, 0.0)
 
@@ -116,8 +116,7 @@ def minimise(cost: Callable[[Thresholds], float], problem: Problem, scan: int) -
     steps = np.diag(np.where(start > 0.5, -0.5, 0.5) / (scan - 1))
     options = {
         "initial_simplex": [start, *(start + steps)],
-        "xatol": (3e-3 if problem.ramped else 3e-4)
-        * min(1, 10 * problem.encoding.scale / capacity),
+        "xatol": (3e-3 if problem.ramped else 3e-4) * min(1, 10 * problem.scale / capacity),
         "fatol": np.inf,
     }
     return pair(minimize(objective, start, method="Nelder-Mead", options=options).x)

@@ -51,7 +51,7 @@ def _load(content: bytes, problem: Problem) -> Policy:
     layers = network.layers
     if len(layers) > _MOST_LAYERS or any(layer.bias.size > _WIDEST for layer in layers):
         raise Fault(f"The network may have at most {_MOST_LAYERS} layers of {_WIDEST} units.")
-    theirs, ours = policy.trained_for["scale"], problem.encoding.scale
+    theirs, ours = policy.trained_for["scale"], problem.scale
     if policy.trained_for["time_of_day"] and not math.isclose(theirs, ours, rel_tol=1e-5):
         raise Fault(
             f"The policy was trained on another system: there Δ has a standard deviation of "

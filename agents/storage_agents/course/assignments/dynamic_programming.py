@@ -9,7 +9,7 @@ from storage_agents.course.assignments.feedback import agreement, worst_region
 from storage_agents.course.running.process import Fault, Limits
 from storage_baselines import Optimal, evaluate, solve
 from storage_baselines.solving.search import ValueFunction
-from storage_env import kernels, physics
+from storage_env import dynamics
 from storage_env.checks import Floats
 
 _CASES = 400
@@ -23,28 +23,28 @@ def _states(attempt: Attempt) -> tuple[Floats, Floats, Floats]:
     storage = generator.uniform(0, capacity, _CASES)
     net = generator.uniform(-0.8, 0.4, _CASES) * capacity * system.discharge_efficiency
     powers = (net, net + system.generation_capacity)
-    return storage, net, np.array([kernels.requested_levels(system, storage, p) for p in powers]).T
+    ends = [dynamics.requested_levels(attempt.problem, storage, power) for power in powers]
+    return storage, net, np.array(ends).T
 
 
 def _reach(attempt: Attempt) -> Iterator[Finding]:
     storage, net, right = _states(attempt)
     given = attempt.start().map("reach", storage, net, outputs=2)
-    tolerance = 1e-4 * attempt.problem.system.storage_capacity
+    tolerance = 1e-4 * attempt.problem.storage_capacity
     yield agreement("reach", (storage, net), given, right, tolerance)
 
 
 def _slot_cost(attempt: Attempt) -> Iterator[Finding]:
-    system, (storage, net, ends) = attempt.problem.system, _states(attempt)
+    problem, (storage, net, ends) = attempt.problem, _states(attempt)
     levels = attempt.generator("levels").uniform(ends[:, 0], ends[:, 1], _CASES)
-    outcomes = zip(*kernels.outcomes(system, storage, net, levels), strict=True)
-    right = np.array([physics.cost(system, *outcome) for outcome in outcomes])
+    right = problem.cost(*dynamics.outcomes(problem, storage, net, levels))
     given = attempt.start().map("slot_cost", storage, net, levels)
-    tolerance = 1e-4 * system.storage_capacity * system.generation_weight
+    tolerance = problem.cost(1e-4 * problem.storage_capacity)
     yield agreement("slot_cost", (storage, net, levels), given, right, tolerance)
 
 
 def _value_iteration(attempt: Attempt) -> Iterator[Finding]:
-    problem, capacity = attempt.problem, attempt.problem.system.storage_capacity
+    problem, capacity = attempt.problem, attempt.problem.storage_capacity
     grid, values, cost = attempt.start().call("value_iteration", dimensions=(1, 1, 0))
     if grid.shape != values.shape or not 2 <= grid.size <= _MOST_LEVELS:
         raise Fault(
@@ -89,7 +89,7 @@ def _value_iteration(attempt: Attempt) -> Iterator[Finding]:
 
 def _thresholds(attempt: Attempt) -> Iterator[Finding]:
     # The solver's V is handed over, so that a slip in value iteration does not cost twice.
-    best, capacity = solve(attempt.problem), attempt.problem.system.storage_capacity
+    best, capacity = solve(attempt.problem), attempt.problem.storage_capacity
     grid = np.linspace(0, capacity, 201)
     values = np.interp(grid, best.value_function.grid, best.value_function.values[0])
     given = np.array(attempt.start().call("thresholds", grid, values, dimensions=(0, 0)))

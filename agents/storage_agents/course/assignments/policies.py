@@ -11,7 +11,7 @@ from storage_agents.course.running.process import Limits, Student
 from storage_baselines import Optimal, evaluate
 from storage_baselines.policies import Baseline
 from storage_baselines.theory import LaplaceSystem
-from storage_env import kernels, physics
+from storage_env import dynamics, physics
 from storage_env.checks import Floats
 from storage_env.problem import Problem
 
@@ -30,7 +30,7 @@ class _Remote(Baseline):
         system = self.problem.system
         _, charge, discharge = self._student.map(self._function, storage, net, outputs=3).T
         power = np.minimum(charge - discharge, net + system.generation_capacity)
-        return kernels.requested_levels(system, storage, power)
+        return dynamics.requested_levels(self.problem, storage, power)
 
 
 def _policy(function: str, attempt: Attempt) -> Iterator[Finding]:
@@ -49,7 +49,7 @@ def _table(
     function: str, problem: Problem, student: Student, generator: np.random.Generator
 ) -> Finding:
     """Compare (G, C, D) with the theorem's, on as many states from each row of its table."""
-    system, reach = problem.system, 2 * problem.encoding.scale
+    system, reach = problem.system, 2 * problem.scale
     capacity, limit = system.storage_capacity, system.generation_capacity
     storage = capacity * np.r_[generator.random(_CASES_PER_ROW - 2), 0.0, 1.0]
     room = (capacity - storage) / system.charge_efficiency
@@ -93,14 +93,14 @@ def _least_generation(problem: Problem, capacity: float) -> float:
 def _closed_form(attempt: Attempt) -> Iterator[Finding]:
     problem = attempt.problem
     shares = np.r_[attempt.generator("capacities").uniform(0, 3, 19), 0.0]
-    capacities = problem.system.storage_capacity * shares
+    capacities = problem.storage_capacity * shares
     right = np.array([_least_generation(problem, capacity) for capacity in capacities])
     given = attempt.start().map("closed_form", capacities)
     yield agreement("closed_form", (capacities,), given, right, 1e-4 * right.min())
 
 
 def _simulation(attempt: Attempt) -> Iterator[Finding]:
-    right = _least_generation(attempt.problem, attempt.problem.system.storage_capacity)
+    right = _least_generation(attempt.problem, attempt.problem.storage_capacity)
     (given,) = attempt.start().call("simulated_generation", dimensions=(0,))
     error = abs(float(given) / right - 1)
     yield Finding(

@@ -99,8 +99,8 @@ def _table(problem: Problem, student: Student, meaning: np.ndarray) -> Table:
         raise Fault(f"With these edges the actions must have shape {bins}, not {actions.shape}.")
     try:
         return Table(
-            storage_edges / problem.system.storage_capacity,
-            net_edges / problem.encoding.scale,
+            storage_edges / problem.storage_capacity,
+            net_edges / problem.scale,
             meaning[_actions("Learner.table", actions)][None],
         )
     except ValueError as error:

@@ -20,8 +20,8 @@ from storage_env.problem import Problem
 
 
 def _claim(text: str, problem: Problem, ours: str, value: float, verdict: str) -> Claim:
-    alpha = round(problem.system.charge_efficiency * problem.system.discharge_efficiency, 6)
-    return Claim("data", text, alpha, problem.encoding.scale, ours, value, verdict)
+    alpha = round(problem.system.round_trip_efficiency, 6)
+    return Claim("data", text, alpha, problem.scale, ours, value, verdict)
 
 
 def bulk_claims() -> Iterator[Claim]:
@@ -44,7 +44,7 @@ def bulk_claims() -> Iterator[Claim]:
 
 
 def _saving(problem: Problem, mwh: float) -> float:
-    capacity = mwh / problem.encoding.slot_hours
+    capacity = mwh / problem.slot_hours
     return 1 - measures.generation_at(problem, capacity) / measures.generation_at(problem, 0)
 
 
@@ -56,7 +56,7 @@ def _bulk_loss_of_load(problems: list[Problem]) -> Iterator[Claim]:
             yield _claim(text, problems[0], ours, 0.0, UNTESTED)._replace(efficiency=None)
             continue
         for problem in problems:
-            capacity = 2 * problem.encoding.scale
+            capacity = 2 * problem.scale
             left = measures.loss_left(problem.changed(generation_capacity=limit), capacity)
             ours = f"{left:.3g} at Gmax = {limit:,.0f}"
             yield _claim(text, problem, ours, left, at_most(left, 0.1))
@@ -71,12 +71,12 @@ def wind_claims() -> Iterator[Claim]:
     table = residual.capacity_table(with_wind=True)
     yield from _agreements("Laplace errors", table, WIND, LAPLACE, (0.06, 0.08))
     for problem in problems:
-        size, std = measures.capacity_for_share(problem, 0.8), problem.encoding.scale
+        size, std = measures.capacity_for_share(problem, 0.8), problem.scale
         text = "Wind: 80% of the possible saving needs Smax under 4σ"
         ours = f"Smax = {size:.1f} MW, or {size / std:.2f}σ"
         yield _claim(text, problem, ours, size, at_most(size, 4 * std))
     for stds, bound, words in ((2, 0.1, "a tenth"), (5, 0.01, "under a hundredth")):
-        problem, size = problems[0], stds * problems[0].encoding.scale
+        problem, size = problems[0], stds * problems[0].scale
         left, counted = (measures.loss_left(problem, size, tail) for tail in (True, False))
         text = f"Wind: by the fitted tail, Smax = {stds}σ leaves {words} of the loss of load"
         ours = f"{left:.3g}, but {counted:.2f} of the losses that the series shows"

@@ -50,7 +50,7 @@ def _generation() -> Iterator[Claim]:
         ours = f"Smax = {size:.2f} MW, or {size / _STD:.2f}σ"
         yield _claim(text, alpha, ours, size, at_most(size, 4 * _STD))
     std = setting.PAPER_ERROR_STD
-    energy = 4 * std * setting.model().encoding.slot_hours
+    energy = 4 * std * setting.model().slot_hours
     ours = f"{energy:.2f} MWh in ten-minute slots"
     yield _claim("4σ is 13.9 MWh", None, ours, energy, rounds_to(energy, 13.9, 0.1), std)
 
@@ -81,7 +81,7 @@ def _goals() -> Iterator[Claim]:
     text, verdict = "3.6 MW is 80% of the possible saving", rounds_to(generation, budget, 0.1)
     yield _claim(text, _ALPHA, f"{generation:.3f} MW", generation, verdict)
 
-    years = problem.encoding.slot_hours / risk / (365.25 * 24)
+    years = problem.slot_hours / risk / (365.25 * 24)
     text = "A loss of load of 2e-6 is one event in 10 years"
     yield _claim(text, None, f"{years:.2f} years", years, rounds_to(years, 10, 1))
 

@@ -40,7 +40,7 @@ def bulk_capacity() -> Plate:
         "The bulk system against storage capacity",
         "storage_gwh",
         lambda problem: _in_gwh(problem, np.linspace(0, setting.LARGE_BULK_MWH, 21)),
-        lambda problem: _in_gwh(problem, np.linspace(0, 5 * problem.encoding.scale, 26)),
+        lambda problem: _in_gwh(problem, np.linspace(0, 5 * problem.scale, 26)),
     )
     for axes in plate.figure.axes:
         axes.set_xlabel("Storage capacity (GWh)")

@@ -8,8 +8,9 @@ from matplotlib.patches import Patch
 from storage_baselines.figures import BLUE, GREEN, ORANGE, PURPLE, RED
 from storage_baselines.paper import setting
 from storage_baselines.paper.plates.plate import Plate, canvas, labelled
-from storage_env import kernels
-from storage_env.physics import ROUNDING, System
+from storage_env import dynamics
+from storage_env.physics import ROUNDING
+from storage_env.problem import Problem
 from storage_env.rollout import Thresholds
 
 # The paper's sketches have no scale. With this little generation, every region shows.
@@ -40,7 +41,7 @@ def policy_diagrams() -> Plate:
     )
     tables = []
     for axes, (name, thresholds) in zip(panels, _POLICIES.items(), strict=True):
-        fine = _decisions(problem.system, thresholds, 400, 400)
+        fine = _decisions(problem, thresholds, 400, 400)
         axes.imshow(
             fine["region"].cat.codes.to_numpy().reshape(400, 400),
             cmap=ListedColormap(list(_REGIONS.values())),
@@ -56,13 +57,13 @@ def policy_diagrams() -> Plate:
             xlabel="Stored power S (MW)",
             ylabel="Net generation Δ (MW)",
         )
-        tables.append(labelled(_decisions(problem.system, thresholds, 10, 28), policy=name))
+        tables.append(labelled(_decisions(problem, thresholds, 10, 28), policy=name))
     patches = [Patch(color=colour, label=name) for name, colour in _REGIONS.items()]
     figure.legend(handles=patches, loc="outside lower center", ncols=len(patches))
     return Plate(figure, pd.concat(tables))
 
 
-def _decisions(system: System, thresholds: Thresholds, columns: int, rows: int) -> pd.DataFrame:
+def _decisions(problem: Problem, thresholds: Thresholds, columns: int, rows: int) -> pd.DataFrame:
     """The decision at the centre of each cell of a grid."""
     storage, net = (
         each.ravel()
@@ -71,9 +72,9 @@ def _decisions(system: System, thresholds: Thresholds, columns: int, rows: int) 
             (np.arange(rows) + 0.5) * 2 * _REACH / rows - _REACH,
         )
     )
-    levels = kernels.threshold_levels(system, storage, net, *thresholds)
-    generation, lost = kernels.outcomes(system, storage, net, levels)
-    power, generating = kernels.powers_for(system, levels - storage), generation > 0
+    levels = dynamics.threshold_levels(problem, storage, net, thresholds)
+    generation, lost = dynamics.outcomes(problem, storage, net, levels)
+    power, generating = dynamics.powers(problem, storage, levels), generation > 0
     conditions = [
         lost > 0,
         generating & (power > 0),

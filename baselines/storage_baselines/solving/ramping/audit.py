@@ -9,9 +9,9 @@ import numpy as np
 
 from storage_baselines.solving.grid import law_of
 from storage_baselines.solving.ramping.greedy import RampedValue
-from storage_baselines.solving.ramping.markov import Respond, risk
+from storage_baselines.solving.ramping.markov import Respond
 from storage_baselines.solving.ramping.mesh import net_cells
-from storage_env import physics
+from storage_env import dynamics
 from storage_env.checks import Floats
 from storage_env.problem import Problem
 
@@ -43,9 +43,7 @@ def _paths(problem: Problem, respond: Respond, generator: np.random.Generator) -
     slots = 2 * problem.period * -(-_SLOTS // problem.period)
     nets = law_of(problem).draw(generator.spawn(_RUNS), np.zeros(_RUNS, np.int64), slots).T.copy()
     states = storage, last = np.zeros((2, slots, _RUNS))
-    states[0, 0] = problem.initial_storage
-    if problem.initial_storage is None:
-        states[0, 0] = problem.system.storage_capacity * generator.random(_RUNS)
+    states[0, 0] = problem.initial_levels(generator, _RUNS)
     for slot in range(slots - 1):
         states[:, slot + 1] = respond(storage[slot], last[slot], nets[slot], slot % problem.period)
     return states
@@ -64,8 +62,8 @@ def _gains(
     mass, net = net_cells(problem, slot, _CELLS, offsets)
     state, cell = np.nonzero(mass)
     levels, generation = respond(storage[state], last[state], net[state, cell], slot)
-    ahead = physics.cost(problem.system, problem.price_at(slot) * generation, np.zeros(1))
+    ahead = problem.cost(problem.price_at(slot) * generation)
     ahead += value.at(levels, generation, slot + 1)
-    lost = physics.cost(problem.system, np.zeros(1), risk(problem, storage, last, slot))
+    lost = problem.cost(np.zeros(1), dynamics.risk(problem, storage, last, slot))
     expected = np.bincount(state, mass[state, cell] * ahead, storage.size)
     return lost + expected - value.at(storage, last, slot)

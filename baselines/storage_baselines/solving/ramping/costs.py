@@ -10,7 +10,6 @@ settles. The error is the larger of the last change and the distance that `audit
 what is left between Odoni's bounds.
 """
 
-import dataclasses
 import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -23,7 +22,7 @@ from storage_baselines.solving.ramping.greedy import RampedValue, best_actions, 
 from storage_baselines.solving.ramping.markov import Moves, Respond, Stage
 from storage_baselines.solving.ramping.mesh import CELLS, Mesh, mesh_of, tops
 from storage_baselines.solving.refinement import Estimate
-from storage_env import kernels
+from storage_env import dynamics
 from storage_env.checks import Floats
 from storage_env.problem import Problem
 
@@ -49,7 +48,7 @@ def search(
     problem: Problem, tolerance: float = TOLERANCE, max_levels: float = math.inf
 ) -> tuple[Estimate, RampedValue]:
     """The least cost that the problem's action mode allows, and its value function."""
-    problem = dataclasses.replace(problem, encoding=problem.encoding._replace(levels=0, history=0))
+    problem = problem.with_plain_spaces()
 
     def doubt(solved: _Solved) -> float:
         played = partial(_as_played, problem, solved.value)
@@ -83,7 +82,7 @@ def threshold_policy(problem: Problem, charge: float, discharge: float) -> Respo
     """The paper's two-threshold policy, with G held to its range."""
 
     def respond(storage: Floats, last: Floats, net: Floats, slot: int) -> tuple[Floats, Floats]:
-        return kernels.ramped_threshold_moves(problem.system, storage, last, net, charge, discharge)
+        return dynamics.threshold_moves(problem, storage, last, net, (charge, discharge))
 
     return respond
 
@@ -192,6 +191,6 @@ def _as_played(
     problem: Problem, value: RampedValue, storage: Floats, last: Floats, net: Floats, slot: int
 ) -> tuple[Floats, Floats]:
     """The best moves, through float32 observations and actions as in the environment."""
-    seen = kernels.observe(problem, storage, net[:, None], 0, slot, last)
+    seen = dynamics.observe(problem, storage, net[:, None], slot, last)
     actions = best_actions(problem, value, seen).astype(np.float64).ravel()
-    return kernels.slots_played(problem.system, problem.encoding, storage, last, net, actions)[:2]
+    return dynamics.act(problem, storage, last, net, actions)[:2]

@@ -7,7 +7,7 @@ import numpy as np
 
 from storage_baselines.solving.chain import locate
 from storage_baselines.solving.ramping.mesh import Mesh, value_at
-from storage_env import conversions, kernels, physics
+from storage_env import conversions, dynamics, physics
 from storage_env.checks import Floats
 from storage_env.compiled import compiled
 from storage_env.physics import System
@@ -34,7 +34,7 @@ def best_moves(
     problem: Problem, value: RampedValue, storage: Floats, last: Floats, net: Floats, slot: int
 ) -> tuple[Floats, Floats]:
     """(S', G) for flat arrays of S, G_last and Δ."""
-    weight = physics.cost(problem.system, float(problem.price_at(slot)), 0.0)
+    weight = problem.cost(float(problem.price_at(slot)))
     ahead = value.outputs, value.grid, value.values[(slot + 1) % len(value.values)]
     mode = problem.action
     return _best_moves(
@@ -62,7 +62,7 @@ def best_actions(problem: Problem, value: RampedValue, observation: Any) -> Any:
         return conversions.generation_to_action(problem, generation.reshape(shape), observation)
     if problem.action == "target":
         return conversions.target_to_action(problem, levels.reshape(shape))
-    power = kernels.powers_for(problem.system, levels - storage)
+    power = dynamics.powers(problem, storage, levels)
     return conversions.power_to_action(problem, power.reshape(shape))
 
 
@@ -87,7 +87,7 @@ def _best_moves(
         now, surplus = storage[i], net[i]
         low = physics.dispatch(system, now, last[i], surplus, 0.0)[1]
         ceiling = min(physics.output_range(system, last[i])[1], outputs[-1])
-        filling = physics.power_for(system, physics.level(system, now, math.inf) - now) - surplus
+        filling = physics.power_between(system, now, physics.level(system, now, math.inf)) - surplus
         high = max(low, ceiling if may_curtail else min(ceiling, filling))
         count = 0
         for output in (low, -surplus, filling, high):
@@ -112,7 +112,7 @@ def _best_moves(
             if levels[point] >= highest:
                 break
             tried[count, 0] = levels[point]
-            tried[count, 1] = max(physics.power_for(system, levels[point] - now) - surplus, low)
+            tried[count, 1] = max(physics.power_between(system, now, levels[point]) - surplus, low)
             count += 1
 
         least = math.inf

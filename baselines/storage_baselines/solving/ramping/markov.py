@@ -7,9 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from storage_baselines.solving.grid import law_of
 from storage_baselines.solving.ramping.mesh import Mesh, between, net_cells
-from storage_env import kernels, physics
+from storage_env import dynamics
 from storage_env.checks import Floats
 from storage_env.compiled import compiled
 from storage_env.problem import Problem
@@ -56,14 +55,9 @@ def stage_of(problem: Problem, mesh: Mesh, moves: Moves) -> Stage:
     size = mesh.outputs.size * mesh.levels.size
     levels, generation, mass = (each.reshape(size, -1) for each in moves[-3:])
     transitions = sparse.csr_array(_transitions(*mesh, levels, generation, mass[0]), (size, size))
-    mean, loss = generation @ mass[0], risk(problem, *mesh.states(), moves.slot)
-    cost = physics.cost(problem.system, problem.price_at(moves.slot) * mean, loss)
+    mean, loss = generation @ mass[0], dynamics.risk(problem, *mesh.states(), moves.slot)
+    cost = problem.cost(problem.price_at(moves.slot) * mean, loss)
     return Stage(transitions, cost, mean, loss)
-
-
-def risk(problem: Problem, storage: Floats, last: Floats, slot: int) -> Floats:
-    """The probability of losing load from each state."""
-    return law_of(problem).below(kernels.ramped_loss_edges(problem.system, storage, last), slot)
 
 
 def occupancy(problem: Problem, mesh: Mesh, stages: list[Stage]) -> tuple[Floats, bool]:

@@ -14,7 +14,7 @@ from storage_baselines.solving.search import ValueFunction, system_at
 from storage_baselines.solving.staircase import lattice as lattices
 from storage_baselines.solving.staircase.greedy import Stairs
 from storage_baselines.solving.staircase.lattice import Lattice, Stage, lattice_of
-from storage_env import kernels, physics
+from storage_env import dynamics, physics
 from storage_env.checks import Floats
 from storage_env.problem import Problem
 from storage_env.rollout import Thresholds
@@ -30,8 +30,8 @@ def threshold_bounds(
     """The least and the most that cost, generation and loss can be."""
     lattice = lattice_of(problem, _size(problem, 1, size), thresholds)
     pairs = lattice.storage, lattice.net
-    levels = kernels.threshold_levels(problem.system, *pairs, *thresholds)
-    generation, _ = kernels.outcomes(problem.system, *pairs, levels)
+    levels = dynamics.threshold_levels(problem, *pairs, thresholds)
+    generation, _ = dynamics.outcomes(problem, *pairs, levels)
     ends = []
     for upward in (False,) if lattice.closed else (False, True):
         stage = lattices.stage_of(lattice, lattice.rounded(levels, upward), generation)
@@ -69,7 +69,7 @@ def _iterate(
     problem: Problem, lattice: Lattice, end: Floats, upward: bool
 ) -> tuple[Floats, list[Stage], Floats]:
     """V at each phase, its greedy policy, and TV − V, whose range holds the optimum (Odoni)."""
-    risks, period = lattices.risks(problem, lattice), problem.period
+    risks, period = dynamics.risk(problem, lattice.levels), problem.period
     for _ in range(_MOST_ROUNDS):
         values, stages, costs = [end], list[Stage](), list[Floats]()
         for slot in reversed(range(period)):

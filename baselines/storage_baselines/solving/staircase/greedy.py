@@ -6,7 +6,7 @@ import numpy as np
 
 from storage_baselines.solving.search import may_waste, system_at
 from storage_baselines.solving.staircase.lattice import same_level
-from storage_env import kernels, physics
+from storage_env import dynamics, physics
 from storage_env.checks import Floats
 from storage_env.compiled import compiled
 from storage_env.physics import System
@@ -19,6 +19,7 @@ class Stairs:
     def __init__(
         self, problem: Problem, grid: Floats, ahead: Floats, slot: int, upward: bool = False
     ) -> None:
+        self._problem = problem
         self._system = system = system_at(problem, slot)
         self._wastes = bool(problem.prices.min() < 0 and may_waste(problem))
         self._grid, self._ahead, self._upward = grid, ahead, upward
@@ -38,7 +39,7 @@ class Stairs:
         tables = self._grid, self._ahead, self._totals, self._trees
         rules = self._wastes, self._upward, self._same
         levels, targets = _best(self._system, *tables, *rules, storage, net)
-        return levels, kernels.outcomes(self._system, storage, net, levels)[0], targets
+        return levels, dynamics.outcomes(self._problem, storage, net, levels)[0], targets
 
 
 @compiled

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from storage_baselines.solving.grid import storage_grid
-from storage_env import kernels, physics
+from storage_env import dynamics, physics
 from storage_env.checks import Floats
 from storage_env.compiled import compiled
 from storage_env.problem import Problem
@@ -47,11 +47,12 @@ class Stage(NamedTuple):
 
 
 def same_level(problem: Problem) -> float:
-    return max(physics.ROUNDING / 10, 1e-14 * problem.system.storage_capacity)
+    return max(physics.ROUNDING / 10, 1e-14 * problem.storage_capacity)
 
 
 def lattice_of(problem: Problem, size: int, anchors: Iterable[float] = ()) -> Lattice:
     """About `size` levels: those nearest in moves to where the cost jumps, and then even ones."""
+    problem.require_only("price", by="The solver for a law of few values")
     law, system, same = problem.law, problem.system, same_level(problem)
     assert isinstance(law, Empirical)
     capacity = system.storage_capacity
@@ -84,12 +85,6 @@ def _distinct(levels: Floats, same: float) -> Floats:
     return levels[np.diff(levels, prepend=-math.inf) > same]
 
 
-def risks(problem: Problem, lattice: Lattice) -> Floats:
-    """The chance of losing load at each level."""
-    assert problem.law
-    return problem.law.below(kernels.loss_edges(problem.system, lattice.levels))
-
-
 def stage_of(lattice: Lattice, targets: Any, generation: Floats) -> Stage:
     shape = lattice.levels.size, lattice.chances.size
     return Stage(targets.reshape(shape), generation.reshape(shape) @ lattice.chances)
@@ -105,7 +100,8 @@ def long_run(
     else:
         shares[lattice.rounded(np.array([problem.initial_storage or 0.0]), upward)] = 1
     shares /= shares.sum()
-    targets, risk = np.array([stage.targets for stage in stages]), risks(problem, lattice)
+    targets = np.array([stage.targets for stage in stages])
+    risk = dynamics.risk(problem, lattice.levels)
     prices = problem.price_at(np.arange(problem.period)).reshape(-1, len(stages)).mean(axis=0)
     generation = np.array([stage.generation for stage in stages])
     means, periods = np.full(3, math.inf), 16
@@ -117,7 +113,7 @@ def long_run(
         )
         shares, outputs = phases[0], (phases * generation).sum(axis=1)
         loss = float(phases.mean(axis=0) @ risk)
-        cost = physics.cost(problem.system, float(prices @ outputs) / len(stages), loss)
+        cost = problem.cost(float(prices @ outputs) / len(stages), loss)
         means, periods = np.array([cost, outputs.mean(), loss]), 2 * periods
         change, moved = np.abs(means - earlier), np.abs(shares - before).sum()
         if moved < _SETTLED and change[2] <= 1e-6 * loss + _NO_CHANCE:
@@ -125,7 +121,7 @@ def long_run(
         if periods * targets.size > _MOST_WORK or periods > 2**20:
             # What is still on the move may yet end anywhere.
             dearest = np.abs(prices).max() * generation.max()
-            most = [physics.cost(problem.system, dearest, risk.max()), generation.max(), 0.0]
+            most = [problem.cost(dearest, risk.max()), generation.max(), 0.0]
             return means, change + moved * np.array(most)
 
 

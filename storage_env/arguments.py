@@ -1,0 +1,87 @@
+"""From a task's arguments to checked constants."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from storage_env import checks
+from storage_env.physics import System
+from storage_env.sources import Law, Source
+
+
+def action_of(values: Mapping[str, Any], system: System) -> str:
+    action = checks.choice("action", values["action"], ("power", "target", "generation"))
+    if math.isfinite(system.ramp_limit) and math.isinf(system.generation_capacity):
+        raise ValueError("A finite ramp_limit needs a finite generation_capacity.")
+    if action == "generation" and math.isinf(system.ramp_limit):
+        raise ValueError("action='generation' needs a finite ramp_limit; or choose action='power'.")
+    return action
+
+
+def slot_hours_of(given: Any, source: Source) -> float:
+    if given is None:
+        return source.slot_hours or 1 / 6
+    hours = checks.number("slot_hours", given, 0, above=True)
+    if source.slot_hours and not math.isclose(hours, source.slot_hours, rel_tol=1e-6):
+        raise ValueError(
+            f"slot_hours must be {source.slot_hours:.10g}, as the source's clock has it, "
+            f"not {given!r}."
+        )
+    return source.slot_hours or hours
+
+
+def system_of(values: Mapping[str, Any], slot_hours: float) -> System:
+    def amount(name: str) -> float:
+        return checks.number(name, values[name], 0)
+
+    def limit(name: str) -> float:
+        # JSON has no infinity, so it may be spelled as text.
+        value = (
+            math.inf if isinstance(values[name], str) and values[name] == "inf" else values[name]
+        )
+        return checks.number(name, value, 0, infinite=True)
+
+    def efficiency(name: str) -> float:
+        if values[name] is not None:
+            return checks.efficiency(name, values[name])
+        return math.sqrt(efficiency("round_trip_efficiency"))
+
+    in_mwh = values["storage_mwh"] is not None
+    return System(
+        amount("storage_mwh") / slot_hours if in_mwh else amount("storage_capacity"),
+        limit("generation_capacity"),
+        efficiency("charge_efficiency"),
+        efficiency("discharge_efficiency"),
+        limit("charge_limit"),
+        limit("discharge_limit"),
+        amount("generation_weight"),
+        amount("loss_weight"),
+        limit("ramp_limit"),
+    )
+
+
+def initial_storage_of(value: Any, system: System) -> float | None:
+    if isinstance(value, str):
+        if value != "random":
+            raise ValueError(f"initial_storage must be a number or 'random', not {value!r}.")
+        return None
+    return checks.number("initial_storage", value, 0, system.storage_capacity)
+
+
+def scale_of(source: Source) -> float:
+    """The standard deviation of Δ, or its size where it never varies."""
+    size = max(abs(source.lowest), abs(source.highest))
+    if isinstance(source, Law) and not source.bounded:
+        return source.std
+    return source.std if source.std > 1e-12 * size else size or 1.0
+
+
+def observed_range(source: Source, system: System, scale: float) -> tuple[float, float]:
+    if isinstance(source, Law):
+        # Beyond `reach`, storage fills or empties and load is lost whatever the exact Δ.
+        reach = system.storage_capacity / system.charge_efficiency
+        if math.isfinite(system.generation_capacity):
+            reach += system.generation_capacity
+        bound = max(100.0, 2 * (reach + abs(source.mean)) / scale)
+        return -bound, bound
+    return min(source.lowest / scale, -1.0), max(source.highest / scale, 1.0)
