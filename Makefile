@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 
+# Many containers set this. Every process that a test starts would then compile each library anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint pytest bench clients floors
 
 demo: .venv/.plain
