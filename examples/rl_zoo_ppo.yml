@@ -1,4 +1,4 @@
-# PPO settings for RL Zoo; docs/agents.md gives the command.
+# PPO settings for RL Zoo; docs/training.md gives the command.
 Storage/Tradeoff-v0: &defaults
   policy: MlpPolicy
   n_envs: 16

@@ -199,7 +199,10 @@ def is_baseline(name: str) -> bool:
 def baseline(name: str, env: Any, seed: int = 0) -> Baseline | ModelPredictive | Random:
     """The agent that one of `NAMES` stands for."""
     if not is_baseline(name):
-        raise ValueError(f"Unknown baseline {name!r}; choose from {', '.join(NAMES)}.")
+        raise ValueError(
+            f"Unknown baseline {name!r}; choose from {', '.join(NAMES)}, or load a saved or "
+            "pretrained agent with storage_agents.load_agent."
+        )
     if name == "random":
         return Random(env, seed)
     kind, _, horizon = name.partition(":")

@@ -1,4 +1,4 @@
-"""The built-in data sets, read and predicted as a user's file would be. See docs/data.md."""
+"""The built-in data sets, read and predicted as a user's file is. See docs/built-in-data.md."""
 
 from functools import cache
 from typing import NamedTuple

@@ -1,7 +1,9 @@
 """Files as operators and meters publish them. Each is read rightly, or refused with its cause."""
 
+import bz2
 import gzip
 import io
+import lzma
 import zipfile
 
 import numpy as np
@@ -107,6 +109,13 @@ def test_columns_of_different_files_line_up_and_are_remembered(parts, write):
     assert source.values.tolist() == as_source(source.recipe()).values.tolist() == [8, 4, 0]
 
 
+def test_a_name_that_two_files_use_is_told_apart_by_its_file(write):
+    north = write("time,power\n" + hours([5, 9, 7], 0), "north.csv")
+    city = write("time,power\n" + hours([1, 3, 2], 0), "city.csv")
+    names = {"renewable": "north.csv:power", "load": "city.csv:power"}
+    assert from_file([north, city], **names, test_fraction=0).values.tolist() == [4, 6, 5]
+
+
 def test_data_may_be_given_twice(parts, cli):
     line = "score min-generation --column wind --test-fraction 0 --json"
     found = cli(line, "--data", parts[0], "--data", parts[1], "--set", "storage_capacity=1").json()
@@ -183,7 +192,7 @@ def zipped(content):
     return file.getvalue()
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, zipped])
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zipped])
 def test_archives_are_unpacked_within_the_limit(read_text, monkeypatch, pack):
     assert read_text(pack(TABLE.encode())).values.tolist() == [5, 9, 7]
     monkeypatch.setattr(inputs, "MAX_BYTES", 10_000)
