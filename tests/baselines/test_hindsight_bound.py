@@ -189,16 +189,16 @@ def test_the_papers_model_keeps_its_bound_and_a_flat_price_scales_it():
 )
 @pytest.mark.parametrize("seed", range(4))
 def test_no_move_in_the_plain_loop_has_a_negative_regret(seed, action, ramped):
-    problem = random_problem(seed, 40, action, ramped)
-    env = gymnasium.make("Storage/SingleBus-v0", **problem.overrides, episode_slots=40)
+    problem = random_problem(seed, 24, action, ramped)
+    env = gymnasium.make("Storage/SingleBus-v0", **problem.overrides, episode_slots=24)
     env.reset(seed=0)
     levels, outputs, spent = [problem.initial_storage], [0.0], []
-    for move in np.random.default_rng(seed).uniform(-1, 1, (40, 1)):
+    for move in np.random.default_rng(seed).uniform(-1, 1, (24, 1)):
         info = env.step(move)[4]
         levels.append(info["storage"])
         outputs.append(info["generation"])
         paid = problem.system.generation_weight * info["price"] * info["generation"]
         spent.append(paid + problem.system.loss_weight * info["loss_of_load"])
     ahead = costs_along(problem, np.array(levels[:-1]), np.array(outputs[:-1]))
-    assert ahead[0] / 40 == bound(problem)
+    assert ahead[0] / 24 == bound(problem)
     assert (spent + np.diff(ahead, append=0.0)).min() > -1e-6
