@@ -27,10 +27,17 @@ _LARGEST_STEERED = 1e5  # typical sizes of Δ
 
 
 class Baseline(ABC):
-    """A rule for the next storage level, for an environment or a task id, in any action mode."""
+    """A rule for the next storage level, for an environment or a task id, in any action mode.
+
+    Attributes:
+        phases: The parts of the day that the rule tells apart. Its `slot` is one of them.
+        keeps_to_the_physics: Whether every level that it names can be reached, so that the scorer
+            may skip `predict` and the environment's limits.
+    """
 
     thresholds: Thresholds | None = None
     phases = 1
+    keeps_to_the_physics = False
 
     def __init__(self, env: Any) -> None:
         self.problem = problem_of(env)
@@ -54,7 +61,8 @@ class Baseline(ABC):
         if problem.levels or (own.system, own.scale) != (problem.system, problem.scale):
             return False
         alike = not problem.ramped and own.encoding == problem.encoding
-        return self.exact_in_float32 and (self.thresholds is not None or alike)
+        exact = self.keeps_to_the_physics and self.exact_in_float32
+        return exact and (self.thresholds is not None or alike)
 
     @property
     def _errs_high(self) -> bool:
@@ -108,6 +116,7 @@ class TwoThreshold(Baseline):
     """Generate to charge up to one level, and generate sooner than discharge below another."""
 
     thresholds: Thresholds
+    keeps_to_the_physics = True
 
     def __init__(self, env: Any, charge_threshold: float, discharge_threshold: float) -> None:
         super().__init__(env)
@@ -134,6 +143,8 @@ class MinLossOfLoad(TwoThreshold):
 
 class Optimal(Baseline):
     """The theorem's policy where one applies, and else greedy in the solver's value function."""
+
+    keeps_to_the_physics = True
 
     def __init__(self, env: Any, *, value: reference.Value | None = None) -> None:
         super().__init__(env)

@@ -10,7 +10,9 @@ from gymnasium import wrappers
 from scipy import stats
 
 from storage_baselines import MinGeneration, evaluate, regret_map
+from storage_baselines.policies import Baseline
 from storage_baselines.scoring import progress
+from storage_env import dynamics
 from storage_env.sources import Empirical
 
 
@@ -255,3 +257,30 @@ def test_over_random_systems_laws_wrappers_and_agents(seed):
     result = evaluate(build(), env(), slots=16_000)
     assert_agrees(result, build(), env(), slots=16_000)
     assert result.score is None or result.score_interval[0] <= 1
+
+
+class Unreachable(Baseline):
+    __module__ = Baseline.__module__  # as if a contributor had added it
+
+    def next_levels(self, storage, net, slot):
+        return np.full(storage.size, 50.0)
+
+
+class BlindToTheClock(Baseline):
+    """It tells no parts of the day apart, so its slot is always 0."""
+
+    __module__ = Baseline.__module__
+    keeps_to_the_physics = True
+
+    def next_levels(self, storage, net, slot):
+        level = 120.0 * (slot % 24 < 7)
+        return dynamics.threshold_levels(self.problem, storage, net, (level, level))
+
+
+@pytest.mark.parametrize(
+    ("kind", "task"), [(Unreachable, "Tradeoff-v0"), (BlindToTheClock, "Tariff-v0")]
+)
+def test_a_new_baseline_is_scored_as_it_plays(kind, task):
+    agent = kind(task)
+    result = evaluate(agent, task, method="simulated", slots=10**5)
+    assert_agrees(result, lambda seen: agent.predict(seen)[0], make(task), slots=9600)

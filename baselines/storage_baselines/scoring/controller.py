@@ -220,7 +220,7 @@ class Controller:
         problem, net = self.problem, nets[:, -1].copy()
         if self.rule and not problem.ramped:
             self.count(net.size)
-            levels = self.rule.next_levels(storage, net, slot)
+            levels = self.rule.next_levels(storage, net, slot % self.rule.phases)
             return levels, *dynamics.outcomes(problem, storage, net, levels)
         seen = dynamics.observe(problem, storage, np.ascontiguousarray(nets), slot, last)
         return dynamics.act(problem, storage, last, net, self.actions(seen))

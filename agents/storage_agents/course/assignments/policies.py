@@ -22,6 +22,8 @@ _SLOTS = 2**14
 class _Remote(Baseline):
     """The student's function as a policy. Only C − D counts, cut back to what is feasible."""
 
+    keeps_to_the_physics = True
+
     def __init__(self, problem: Problem, student: Student, function: str) -> None:
         super().__init__(problem)
         self._student, self._function = student, function
