@@ -131,8 +131,9 @@ def _load_model(path: Path) -> Any:
     for folder in (path.parent, path.with_suffix("")):
         for statistics in folder.glob("vec*normalize.pkl"):
             if not hasattr(model, "trained_for"):
-                warnings.warn(f"Normalising observations with {statistics}.", stacklevel=3)
                 normalizer = pickle.loads(statistics.read_bytes())
+                if normalizer.norm_obs:
+                    warnings.warn(f"Normalising observations with {statistics}.", stacklevel=3)
                 with suppress(ValueError):  # not every model is a plain network
                     return from_model(model, normalizer)
                 return _Normalized(model, normalizer)
