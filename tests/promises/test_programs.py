@@ -2,9 +2,7 @@
 
 import functools
 import importlib
-import json
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,9 +11,19 @@ from storage_env.tasks import DEFAULTS, TASKS
 
 from . import release
 
-SAMPLES = Path(__file__).parent / "release-1"
-SURFACE = json.loads((SAMPLES / "surface.json").read_text())
+FIRST = release.RELEASES["release-1"]
+SURFACES = release.recorded("surface.json")
+EPISODES = release.recorded("episodes.json")
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+
+
+def entries(section):
+    """The names in a section of any release. Each is tested once, against all that have it."""
+    return list(dict.fromkeys(name for each in SURFACES.values() for name in each[section]))
+
+
+def versions(section, name):
+    return [each[section][name] for each in SURFACES.values() if name in each[section]]
 
 
 def breaks(old, new):
@@ -53,9 +61,10 @@ def test_the_comparison_tells_a_break_from_an_addition(later, broken):
     assert bool(list(breaks(first, release.parameters(later)))) == broken
 
 
-def test_public_names_keep_their_signatures():
+@pytest.mark.parametrize("version", SURFACES)
+def test_public_names_keep_their_signatures(version):
     faults = []
-    for path, old in SURFACE["names"].items():
+    for path, old in SURFACES[version]["names"].items():
         module, _, name = path.partition(":")
         *owners, last = name.split(".")
         owner = functools.reduce(getattr, owners, importlib.import_module(module))
@@ -67,29 +76,47 @@ def test_public_names_keep_their_signatures():
     assert not faults
 
 
-@pytest.mark.parametrize("name", SURFACE["commands"])
+@pytest.mark.parametrize("name", entries("commands"))
 def test_commands_keep_their_flags(name):
-    old, new = SURFACE["commands"][name], release.commands()[name]
-    assert set(old["flags"]) <= set(new["flags"])
-    assert old["arguments"] <= new["arguments"]
+    new = release.commands()[name]
+    for old in versions("commands", name):
+        assert set(old["flags"]) <= set(new["flags"])
+        assert old["arguments"] <= new["arguments"]
 
 
-@pytest.mark.parametrize("line", SURFACE["json"])
+@pytest.mark.parametrize("line", entries("json"))
 def test_commands_keep_their_json_keys(line, tmp_path, monkeypatch):
-    shutil.copy(SAMPLES / "site.csv", tmp_path)
+    shutil.copy(FIRST / "site.csv", tmp_path)
     monkeypatch.chdir(tmp_path)
-    assert set(SURFACE["json"][line]) <= release.key_paths(release.run(line))
+    assert set().union(*versions("json", line)) <= release.key_paths(release.run(line))
 
 
-def test_tasks_keep_their_arguments():
-    assert {name: repr(DEFAULTS[name]) for name in SURFACE["defaults"]} == SURFACE["defaults"]
-    assert {name: TASKS[name].arguments for name in SURFACE["tasks"]} == SURFACE["tasks"]
+@pytest.mark.parametrize("version", SURFACES)
+def test_tasks_keep_their_arguments(version):
+    old = SURFACES[version]
+    assert {name: repr(DEFAULTS[name]) for name in old["defaults"]} == old["defaults"]
+    assert {name: TASKS[name].arguments for name in old["tasks"]} == old["tasks"]
 
 
 def test_seeded_trajectories_are_unchanged():
-    with np.load(SAMPLES / "trajectories.npz") as recorded:
+    with np.load(FIRST / "trajectories.npz") as recorded:
         for name, expected in recorded.items():
             task, number = name.split()
             found = release.trajectory(task, release.VARIATIONS[int(number)])
             # Another processor's logarithm may differ in its last bit.
             np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-12, err_msg=name)
+
+
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [(version, name) for version, each in EPISODES.items() for name in each["runs"]],
+)
+def test_seeded_episodes_are_unchanged_to_the_last_bit(version, name):
+    old = EPISODES[version]["runs"][name]
+    rows = release.episodes(old["task"], old["overrides"], old["vector"])
+    with np.load(release.RELEASES[version] / "episodes.npz") as excerpts:
+        np.testing.assert_allclose(release.excerpt(rows), excerpts[name], rtol=1e-12, atol=1e-12)
+    assert release.portable_digest(rows, old["overrides"]) == old["portable_sha256"]
+    # The other runs can match to the last bit only where logarithms and sines do.
+    if release.math_digest() == EPISODES[version]["machine"]["math_sha256"]:
+        assert release.digest(rows) == old["sha256"]
