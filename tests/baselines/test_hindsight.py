@@ -4,17 +4,24 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from storage_baselines.solving.hindsight import hindsight_cost
-from storage_env.physics import System
+from storage_baselines import evaluate, regret_map
 from storage_env.rollout import Thresholds, rollout
 
 
-def mixed_integer_optimum(system, nets, start):
+def hindsight_cost(nets, agent, **system):
+    """An agent's cost less its regret. Where a theorem applies, `evaluate` has no such bound."""
+    cost = evaluate(agent, "SingleBus-v0", source=nets, **system).cost
+    return cost - regret_map(agent, "SingleBus-v0", source=nets, **system).regret.sum()
+
+
+def mixed_integer_optimum(nets, system):
     """The paper's program over G, C, D, S' and a flag for each slot in which load is lost."""
-    smax, gmax, ec, ed, cmax, dmax, generation_weight, loss_weight, _ = system
+    smax, gmax = system["storage_capacity"], system["generation_capacity"]
+    ec, ed = system["charge_efficiency"], system["discharge_efficiency"]
+    cmax, dmax = system["charge_limit"], system["discharge_limit"]
     n = len(nets)
     one, zero = np.eye(n), np.zeros((n, n))
-    first = start * one[0]
+    first = system["initial_storage"] * one[0]
     constraints = [
         LinearConstraint(
             np.hstack([zero, -ec * one, one / ed, one - np.eye(n, k=-1), zero]), first, first
@@ -32,7 +39,7 @@ def mixed_integer_optimum(system, nets, start):
     upper = np.repeat([gmax, cmax, dmax, smax, 1, 1], n).astype(float)
     upper[4 * n : 5 * n] = nets < -gmax
     result = milp(
-        np.repeat([generation_weight, 0, 0, 0, loss_weight, 0], n),
+        np.repeat([system["generation_weight"], 0, 0, 0, system["loss_weight"], 0], n),
         constraints=constraints,
         integrality=np.repeat([0, 0, 0, 0, 1, 1], n),
         bounds=Bounds(0, upper),
@@ -44,25 +51,29 @@ def mixed_integer_optimum(system, nets, start):
 @pytest.mark.parametrize("seed", range(40))
 def test_it_equals_a_mixed_integer_program(seed):
     generator = np.random.default_rng(seed)
-    pick = generator.choice
-    system = System(
-        *(
-            float(pick(options))
-            for options in ([0, 30, 100, 100], [0, 8, 20, 20], [0.7, 1], [0.6, 0.9])
-        ),
-        *(float(pick([math.inf, math.inf, 10, 25])) for _ in range(2)),
-        1.0,
-        float(pick([3, 30, 300])),
-    )
-    nets, start = generator.laplace(-2, 20, 40), generator.uniform(0, system.storage_capacity)
-    expected = mixed_integer_optimum(system, nets, start)
-    assert hindsight_cost(system, nets, start) == pytest.approx(expected, rel=1e-5)
+    options = {
+        "storage_capacity": [0, 30, 100, 100],
+        "generation_capacity": [0, 8, 20, 20],
+        "charge_efficiency": [0.7, 1],
+        "discharge_efficiency": [0.6, 0.9],
+        "charge_limit": [math.inf, math.inf, 10, 25],
+        "discharge_limit": [math.inf, math.inf, 10, 25],
+        "loss_weight": [3, 30, 300],
+    }
+    system = {name: float(generator.choice(each)) for name, each in options.items()}
+    nets, start = generator.laplace(-2, 20, 40), generator.uniform(0, system["storage_capacity"])
+    system |= {"generation_weight": 1.0, "initial_storage": start}
+    result = evaluate("min-generation", "SingleBus-v0", source=nets, **system)
+    assert result.reference_kind == "lower-bound"
+    assert result.reference_cost == pytest.approx(mixed_integer_optimum(nets, system), rel=1e-5)
 
 
 @pytest.mark.parametrize("gmax", [20, math.inf])
 def test_it_equals_the_theorems_where_one_weight_is_zero(gmax):
     nets = np.random.default_rng(0).laplace(0, 14, 20_000)
-    for weights, level in (((1.0, 0.0), 0), ((0.0, 1.0), 100)):
-        system = System(100.0, float(gmax), 0.8, 0.7, 30.0, 25.0, *weights)
-        expected = rollout("SingleBus-v0", Thresholds(level, level), nets, **system._asdict()).cost
-        assert hindsight_cost(system, nets, 0.0) == pytest.approx(expected, rel=1e-9)
+    system = {"generation_capacity": gmax, "charge_efficiency": 0.8, "discharge_efficiency": 0.7}
+    system |= {"charge_limit": 30, "discharge_limit": 25}
+    for weight, level, other in ((1, 0, "min-loss-of-load"), (0, 100, "min-generation")):
+        system |= {"generation_weight": weight, "loss_weight": 1 - weight}
+        expected = rollout("SingleBus-v0", Thresholds(level, level), nets, **system).cost
+        assert hindsight_cost(nets, other, **system) == pytest.approx(expected, rel=1e-9)

@@ -2,15 +2,12 @@
 
 import math
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import stats
 
-from storage_baselines import MinGeneration, Optimal, TwoThreshold, sizing, solve, theory
-from storage_baselines.scoring.controller import Controller
-from storage_baselines.scoring.exact import exact_cost
-from storage_env import StorageEnv, physics
-from storage_env.problem import problem_of
+from storage_baselines import MinGeneration, Optimal, TwoThreshold, evaluate, sizing, solve, theory
 
 NEGATIVE = [1.0] * 10 + [-2.0] * 5 + [0.0] * 2 + [3.0] * 7
 
@@ -71,23 +68,52 @@ def test_an_agent_that_reads_the_price_is_scored_as_in_the_plain_loop(plain_loop
             return np.tanh(0.5 - observation[..., 4:5] + observation[..., 1:2] / 3), None
 
     overrides = {"price": NEGATIVE, "slot_hours": 0.5}
-    found = exact_cost(Controller(Agent(), problem_of("Tradeoff-v0", **overrides)))
+    found = evaluate(Agent(), "Tradeoff-v0", method="exact", **overrides)
+    error = found.cost_interval[1] - found.cost
     cost, noise = plain_loop(lambda _: Agent(), "Tradeoff-v0", runs=2048, **overrides)["cost"]
-    assert abs(found.cost - cost) <= found.error + noise < 0.02 * abs(cost)
+    assert abs(found.cost - cost) <= error + noise < 0.02 * abs(cost)
+
+
+@pytest.mark.parametrize("mode", ["power", "target", "generation"])
+def test_thresholds_under_a_ramp_limit_follow_a_worked_example(mode):
+    """Thresholds (5, 12), with Smax 20, Gmax 10, R 4, ηc 0.5 and ηd 1."""
+    slots = [  # Δ, S', G
+        (2, 3, 4),  # G can only reach 4, and half of 2 + 4 is stored
+        (0, 5, 4),  # 4 more brings the store to Sc
+        (-7, 5, 7),  # under Sd the generator meets the deficit alone
+        (19, 16, 3),  # G can only fall to 3, and that is stored with the surplus
+        (-6, 12, 2),  # the store gives what it holds above Sd
+        (-25, 0, 6),  # G can only reach 6, so the store empties and load is lost
+        (50, 20, 2),  # G can only fall to 2, and what does not fit is curtailed
+    ]
+    system = {"storage_capacity": 20, "generation_capacity": 10, "ramp_limit": 4}
+    system |= {"charge_efficiency": 0.5, "discharge_efficiency": 1}
+    env = gym.make("Storage/Tradeoff-v0", source=[net for net, *_ in slots], action=mode, **system)
+    agent, (observation, _) = TwoThreshold(env, 5, 12), env.reset(options={"start": 0})
+    for net, *expected in slots:
+        observation, _, _, _, info = env.step(agent.predict(observation)[0])
+        assert [info["storage"], info["generation"]] == pytest.approx(expected, abs=3e-5)
+        assert info["loss_of_load"] == (net == -25)
 
 
 @pytest.mark.parametrize("mode", ["power", "target", "generation"])
 @pytest.mark.parametrize("pair", [(0, 0), (30, 60), (100, 100)])
 def test_thresholds_keep_to_a_ramp_limit_in_every_action_mode(pair, mode):
-    env = StorageEnv("Ramping-v0", action=mode, ramp_limit=6, charge_limit=25, discharge_limit=15)
+    """S' = clip(clip(S, Sc, Sd), natural, highest), as docs/theory.md has it."""
+    limits = {"ramp_limit": 6, "charge_limit": 25, "discharge_limit": 15}
+    env, efficiency = gym.make("Storage/Ramping-v0", action=mode, **limits), math.sqrt(0.6)
     agent, (observation, _) = TwoThreshold(env, *pair), env.reset(seed=0)
     storage = last = 0.0
     for _ in range(300):
         observation, _, _, _, info = env.step(agent.predict(observation)[0])
-        net = info["net_generation"]
-        expected = physics.ramped_two_threshold(env.problem.system, storage, last, net, *pair)
+        net, outputs = info["net_generation"], np.clip([last - 6, last + 6], 0, 40)
+        powers = np.clip(net + outputs, -15, 25)
+        reach = storage + np.where(powers > 0, powers * efficiency, powers / efficiency)
+        change = np.clip(np.clip(storage, *pair), *np.clip(reach, 0, 100)) - storage
+        power = change / efficiency if change > 0 else change * efficiency
+        expected = storage + change, np.clip(power - net, *outputs)
         storage, last = info["storage"], info["generation"]
-        assert (storage, last) == pytest.approx(expected[:2], abs=3e-5)
+        assert (storage, last) == pytest.approx(expected, abs=3e-5)
 
 
 def test_sizing_is_in_megawatts_whatever_the_price():
@@ -102,7 +128,7 @@ def test_sizing_is_in_megawatts_whatever_the_price():
         (lambda: theory.two_slot_thresholds("Ramping-v0"), "ramp_limit"),
         (lambda: theory.two_slot_thresholds("Tradeoff-v0", price=NEGATIVE), "price"),
         (lambda: solve("SingleBus-v0", source=[1, -1], price=[1, 2]), "price on a series"),
-        (lambda: Optimal(problem_of("SingleBus-v0", source=[1, -1], price=[1, 2])), "price"),
+        (lambda: Optimal(gym.make("Storage/SingleBus-v0", source=[1, -1], price=[1, 2])), "price"),
         (lambda: solve("Tradeoff-v0", price=NEGATIVE, slot_hours=1 / 120), "1,440 slots"),
     ],
 )
