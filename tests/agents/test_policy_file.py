@@ -10,9 +10,6 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from storage_agents import StorageVecEnv, load_agent, load_policy, save_policy
 from storage_baselines import evaluate
-from storage_baselines.scoring.controller import Controller
-from storage_baselines.scoring.exact import rough_cost
-from storage_env.problem import problem_of
 from storage_env.rollout import Table
 
 OBSERVATIONS = np.random.default_rng(0).normal(0.3, 3, (300, 4)).astype(np.float32)
@@ -134,15 +131,12 @@ def test_a_cut_file_is_named(tmp_path):
 
 def test_pretrained_agents_meet_their_targets(task):
     agent = load_agent("pretrained", task)
-    if "Ramping" in task:  # a coarse mesh, which errs high, against the design's optimum
-        assert rough_cost(Controller(agent, problem_of(task))).cost < 1.03 * 13.733
-        return
     daily = "DailyCycle" in task or "Tariff" in task  # paired draws are quicker there
     result = evaluate(agent, task, method="simulated" if daily else None, slots=10**5)
-    if "WindTradeoff" in task:
+    if result.reference_kind == "lower-bound":
+        # No causal agent comes within 0.5% of hindsight. The best fixed thresholds cost 5.951.
+        assert task == "Storage/WindTradeoff-v0"
         assert result.cost < 5.90
-    elif result.method == "replayed" or "Reliability" in task:
-        assert result.score > 0.98
     else:
         assert result.gap < 0.005
 
