@@ -1,5 +1,6 @@
-"""Every page and heading that the project points to exists."""
+"""Every page and heading that the project points to exists, and the pages' Python runs."""
 
+import ast
 import re
 from pathlib import Path
 
@@ -7,6 +8,13 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+BLOCKS = [
+    pytest.param(code, id=f"{page.name}-{number}")
+    for page in PAGES
+    for number, code in enumerate(
+        re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL), 1
+    )
+]
 
 
 def anchors(page):
@@ -32,3 +40,28 @@ def test_the_code_names_pages_that_exist():
     }
     assert named
     assert {page for page in named if not (ROOT / page).exists()} == set()
+
+
+def test_every_python_block_is_found():
+    fences = sum(len(re.findall(r"```\s*py", page.read_text("utf-8"))) for page in PAGES)
+    assert len(BLOCKS) == fences > 0
+
+
+@pytest.mark.parametrize("code", BLOCKS)
+def test_a_python_block_runs_and_prints_what_its_comments_say(
+    code, request, capsys, tmp_path, monkeypatch
+):
+    """Each block stands alone, and a comment after a `print` is the line that it prints.
+
+    Of a block that trains a model or names a CSV file of the reader's, only the imports are run.
+    """
+    monkeypatch.chdir(tmp_path)
+    tree = ast.parse(code)
+    promised = re.findall(r"^print\(.*\)  # (.+)", code, re.MULTILINE)
+    if re.search(r'\.learn\(|\.csv"', code):
+        tree.body = [each for each in tree.body if isinstance(each, ast.Import | ast.ImportFrom)]
+        promised = []
+    elif re.search(r"datasets\.|(Wind\w*|Caiso)-v\d", code):
+        request.getfixturevalue("real_data")
+    exec(compile(tree, request.node.name, "exec"), {"__name__": "__main__"})
+    assert set(promised) <= set(capsys.readouterr().out.splitlines())

@@ -1,16 +1,145 @@
+"""Each example runs as it stands, and prints figures that another method confirms."""
+
+import math
 import re
 import runpy
 from pathlib import Path
 
+import gymnasium as gym
+import numpy as np
 import pytest
 
-EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
+FOLDER = Path(__file__).parents[1] / "examples"
+EFFICIENCY = math.sqrt(0.6)
+PRINTED = 5e-4  # the rounding of three decimals
+
+# The optimum and the cost of no storage, from a separate implementation.
+TRADEOFF = 4.3968, 17.2907
+WIND = 3.847115, 7.810944
 
 
-@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
-def test_it_runs_as_it_stands(example, request, capsys, tmp_path, monkeypatch):
-    if example.stem in ("timescales", "normalized_ppo"):
-        request.getfixturevalue("real_data")
+@pytest.fixture
+def run(request, capsys, tmp_path, monkeypatch):
+    """Runs the example that the test is named for, and gives its output and its variables."""
     monkeypatch.chdir(tmp_path)
-    runpy.run_path(str(example), run_name="__main__")
-    assert re.search(r"\d\.\d", capsys.readouterr().out)
+
+    def run():
+        example = FOLDER / f"{request.node.name.removeprefix('test_')}.py"
+        variables = runpy.run_path(str(example), run_name="__main__")
+        return capsys.readouterr().out, variables
+
+    return run
+
+
+def figure(pattern, printed):
+    """The number that stands for # in the pattern."""
+    return float(re.search(pattern.replace("#", r"(-?\d[\d.e+-]*)"), printed)[1])
+
+
+def score_of(cost, optimum, no_storage):
+    return (no_storage - cost) / (no_storage - optimum)
+
+
+def checked_cost(printed, optimum, no_storage):
+    """The cost in a line with a score and an optimum, once those two are found right."""
+    cost = figure("cost #", printed)
+    assert figure("optimum #", printed) == pytest.approx(optimum, abs=2 * PRINTED)
+    score = score_of(cost, optimum, no_storage)
+    assert figure("Score #", printed) == pytest.approx(score, abs=2 * PRINTED)
+    assert cost >= optimum - PRINTED
+    return cost
+
+
+def tradeoff_cost(act):
+    """A policy's mean cost on Tradeoff-v0 in Gymnasium's loop, and four standard errors."""
+    runs, burn_in, slots = 2048, 300, 2000
+    envs = gym.make_vec("Storage/Tradeoff-v0", runs, episode_slots=10**6)
+    (observations, _), costs = envs.reset(seed=0), np.zeros(runs)
+    for slot in range(burn_in + slots):
+        observations, rewards, *_ = envs.step(np.reshape(act(observations), (runs, 1)))
+        costs -= rewards / slots * (slot >= burn_in)
+    return costs.mean(), 4 * costs.std() / math.sqrt(runs)
+
+
+def deficits_left(nets, capacity):
+    """What the store leaves to the generator in each slot, under Theorem 1's policy from empty."""
+    storage, left = 0.0, []
+    for net in nets:
+        discharge = min(max(-net, 0), EFFICIENCY * storage)
+        storage = min(storage + EFFICIENCY * max(net, 0), capacity) - discharge / EFFICIENCY
+        left.append(max(-net, 0) - discharge)
+    return np.array(left)
+
+
+def test_every_example_has_a_test():
+    examples = {f"test_{path.stem}" for path in FOLDER.glob("*.py")}
+    assert examples
+    assert examples <= globals().keys()
+
+
+def test_step_by_hand(run):
+    printed, _ = run()
+    env = gym.make("Storage/Tradeoff-v0")
+    env.reset(seed=0)
+    left = deficits_left([env.step([0.0])[4]["net_generation"] for _ in range(1008)], 100)
+    expected = np.mean(np.minimum(left, 20) + 100 * (left > 20))
+    assert figure("Cost per slot: #", printed) == pytest.approx(expected, abs=PRINTED)
+
+
+def test_score_a_function(run):
+    printed, variables = run()
+    cost, noise = tradeoff_cost(variables["policy"])
+    optimum, no_storage = TRADEOFF
+    score = pytest.approx(score_of(cost, *TRADEOFF), abs=noise / (no_storage - optimum))
+    assert figure(r"Score # \(exact\)", printed) == score
+    gap = pytest.approx(cost / optimum - 1, abs=noise / optimum + PRINTED)
+    assert figure("#% above", printed) / 100 == gap
+
+
+def test_own_algorithm(run):
+    printed, variables = run()
+    cost, noise = tradeoff_cost(variables["agent"])
+    allowed = noise / (TRADEOFF[1] - TRADEOFF[0]) + PRINTED
+    assert figure("Score #", printed) == pytest.approx(score_of(cost, *TRADEOFF), abs=allowed)
+    assert cost < 7.23  # it beats both of the paper's policies, as the README's table has them
+
+
+def test_stable_baselines(run):
+    printed, variables = run()
+    model = variables["model"]
+    cost, noise = tradeoff_cost(lambda seen: model.predict(seen, deterministic=True)[0])
+    assert checked_cost(printed, *TRADEOFF) == pytest.approx(cost, abs=noise + PRINTED)
+    assert cost + noise < TRADEOFF[1]
+
+
+def test_large_store(run):
+    """The store is as good as unlimited, so Proposition 1 gives the optimum: (1 − α)·E[Δ⁻]."""
+    printed, _ = run()
+    no_storage = 13.99 / 2
+    assert checked_cost(printed, (1 - 0.6) * no_storage, no_storage) < no_storage
+
+
+@pytest.mark.usefixtures("real_data")
+def test_normalized_ppo(run):
+    printed, variables = run()
+    model = variables["model"]
+    env = gym.make("Storage/Wind-v0", split="test", episode_slots=10**6)
+    (observation, _), rewards, truncated = env.reset(options={"start": 0}), [], False
+    while not truncated:
+        seen = model.get_vec_normalize_env().normalize_obs(observation)
+        observation, reward, _, truncated, _ = env.step(model.predict(seen, deterministic=True)[0])
+        rewards.append(reward)
+    assert checked_cost(printed, *WIND) == pytest.approx(-np.mean(rewards), abs=2 * PRINTED)
+
+
+@pytest.mark.usefixtures("real_data")
+def test_timescales(run):
+    printed, variables = run()
+    assert figure("within # MW", printed) < 1e-9
+    minutes = {"day-ahead": 60, "hour-ahead": 60, "minutes-ahead": 10, "real-time": 5}
+    for name, slot in minutes.items():
+        row = re.search(f"^{name} (.*)", printed, re.MULTILINE)[1].split()
+        nets = variables["parts"][name].split("test").values
+        expected = np.maximum(-nets, 0).mean(), deficits_left(nets, 100 * 60 / slot).mean()
+        assert int(row[0]) == slot
+        assert [float(each) for each in row[2:]] == pytest.approx(expected, abs=0.005)
