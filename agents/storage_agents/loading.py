@@ -3,20 +3,20 @@
 import importlib.util
 import json
 import pickle
+import re
 import sys
 import types
 import warnings
 import zipfile
 from collections.abc import Callable
-from contextlib import suppress
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from storage_agents.extras import require
 from storage_agents.portable.file import Policy, load_policy
-from storage_agents.portable.network import from_model
 from storage_baselines.policies import NAMES, baseline, is_baseline
+from storage_baselines.scoring.models import NormalizedModel
 from storage_env.files import PathLike
 from storage_env.problem import problem_of
 from storage_env.tasks import task_name
@@ -127,32 +127,27 @@ def _load_model(path: Path) -> Any:
     model = getattr(importlib.import_module(library), algorithm).load(
         path, device="cpu", custom_objects={"buffer_size": 1}
     )
-    # A model trained under VecNormalize is useless without it; RL Zoo keeps it a folder down.
-    for folder in (path.parent, path.with_suffix("")):
-        for statistics in folder.glob("vec*normalize.pkl"):
-            if not hasattr(model, "trained_for"):
-                normalizer = pickle.loads(statistics.read_bytes())
-                if normalizer.norm_obs:
-                    warnings.warn(f"Normalising observations with {statistics}.", stacklevel=3)
-                with suppress(ValueError):  # not every model is a plain network
-                    return from_model(model, normalizer)
-                return _Normalized(model, normalizer)
-    return model
+    statistics = None if hasattr(model, "trained_for") else _statistics_of(path)
+    if statistics is None:
+        return model
+    normalizer = pickle.loads(statistics.read_bytes())
+    if normalizer.norm_obs:
+        warnings.warn(f"Normalising observations with {statistics}.", stacklevel=3)
+    return NormalizedModel(model, normalizer)
 
 
-class _Normalized:
-    """A model behind its `VecNormalize`."""
-
-    def __init__(self, model: Any, normalizer: Any) -> None:
-        self.model, self.normalizer = model, normalizer
-        self.observation_space, self.action_space = model.observation_space, model.action_space
-
-    def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
-    ) -> Any:
-        seen = self.normalizer.normalize_obs(observation)
-        return self.model.predict(seen, state, episode_start, deterministic)
+def _statistics_of(model: Path) -> Path | None:
+    """The file of a model's `VecNormalize`, without which it would misread its observations."""
+    if checkpoint := re.fullmatch(r"(.*)_(\d+_steps)", model.stem):
+        prefix, steps = checkpoint.groups()
+        if (own := model.with_name(f"{prefix}_vecnormalize_{steps}.pkl")).exists():
+            return own
+    folders = model.parent, model.with_suffix("")  # RL Zoo keeps it a folder down
+    found = [file for folder in folders for file in sorted(folder.glob("vec*normalize.pkl"))]
+    if not found and (others := sorted(model.parent.glob("*vecnormalize*.pkl"))):
+        warnings.warn(
+            f"{model.name} is loaded without VecNormalize, though {others[0].name} lies beside it; "
+            "if it was trained under one, keep those statistics there as vecnormalize.pkl.",
+            stacklevel=4,
+        )
+    return found[0] if found else None

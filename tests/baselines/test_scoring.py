@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from storage_baselines import MinGeneration, TwoThreshold, evaluate, regret_map
-from storage_baselines.scoring import paths
+from storage_baselines.scoring import sampled
 from storage_baselines.scoring.plot import plot_score
 from storage_env import StorageEnv
 from storage_env.rollout import Table, rollout
@@ -160,13 +160,13 @@ def test_an_agent_with_memory_sees_its_own_path():
 
 
 def test_beating_a_theorem_is_reported_as_a_bug(monkeypatch):
-    honest = paths.play
+    honest = sampled.replayed
 
     def with_free_energy(*arguments):
         played = honest(*arguments)
-        return played._replace(outputs=0 * played.outputs)
+        return type(played)(played.columns | {"generation": 0 * played["generation"]})
 
-    monkeypatch.setattr(paths, "play", with_free_energy)
+    monkeypatch.setattr(sampled, "replayed", with_free_energy)
     with pytest.raises(RuntimeError, match="bug"):
         evaluate(proportional, "Generation-v0", source=SERIES)
 

@@ -109,6 +109,7 @@ class _Learned(NamedTuple):
 def _run(job: Job) -> Outcome:
     agent, task, steps, seconds, curve = _learn(job, resolve(job.task, job.overrides))
     result = evaluate(agent, task, progress=False)
+    powers = agent_map(agent, task, MAP_SIZE).round(4)
     end = {"steps": steps, "cost": result.cost, "score": result.score, "seconds": seconds}
     record = job.identity() | {
         "error": None,
@@ -116,7 +117,7 @@ def _run(job: Job) -> Outcome:
         "seconds": seconds,
         "evaluation": result.as_dict(),
         "curve": [*curve, end],
-        "policy_map": agent_map(agent, task, MAP_SIZE).round(4).tolist(),
+        "policy_map": np.where(np.isnan(powers), np.array(None), powers).tolist(),
         "versions": versions(),
         "hardware": hardware(),
     }

@@ -118,7 +118,7 @@ def _maps(task: str, overrides: Record, runs: dict[str, list[Record]]) -> str:
     powers = [(name, policy_map(best))]
     for agent, seeds in runs.items():
         median = sorted(seeds, key=lambda run: run["evaluation"]["cost"])[len(seeds) // 2]
-        powers.append((agent, np.array(median["policy_map"])))
+        powers.append((agent, np.array(median["policy_map"], float)))
     figures = []
     for caption, power in powers:
         figure = Figure(figsize=(3.6, 2.7))

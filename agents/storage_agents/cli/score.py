@@ -37,6 +37,9 @@ def score(
     ] = None,
     seed: Annotated[int, typer.Option(help="Fixes a simulation.")] = 0,
     slots: Annotated[int | None, typer.Option(help="How many slots a simulation counts.")] = None,
+    stochastic: Annotated[
+        bool, typer.Option("--stochastic", help="Sample the actions of a .zip model.")
+    ] = False,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw where the agent loses.")
     ] = None,
@@ -48,7 +51,7 @@ def score(
 
     A .zip or .py agent runs its author's code. An .npz or a training folder runs none.
     """
-    from storage_agents.loading import load_agent
+    from storage_agents.loading import is_function, load_agent
     from storage_baselines import evaluate
     from storage_baselines.policies import is_baseline
     from storage_baselines.scoring.methods import check_options
@@ -63,9 +66,10 @@ def score(
         task = options.task_id() if agent == "pretrained" else None
         loaded = agent if is_baseline(agent) else load_agent(agent, task)
         problem = _problem(loaded, options)
-        result = evaluate(loaded, problem, method=method, seed=seed, slots=slots)
-        if plot:
-            plot_score(loaded, problem, plot, method=method, seed=seed)
+        how: dict[str, Any] = {"method": method, "seed": seed, "deterministic": not stochastic}
+        result = evaluate(loaded, problem, slots=slots, **how)
+        if plot:  # a function is loaded anew, since scoring has moved any memory that it has
+            plot_score(load_agent(agent) if is_function(agent) else loaded, problem, plot, **how)
     if as_json:
         print_json(result.as_dict())
         return

@@ -5,9 +5,10 @@ from typing import Any
 
 from storage_agents.portable.archive import Arrays, read_archive, unreadable, write_archive
 from storage_agents.portable.faithful import faithful_network, normalizer_of
-from storage_agents.portable.network import Network
+from storage_agents.portable.network import Network, from_model
 from storage_agents.value.policy import ValuePolicy
 from storage_baselines.scoring.fit import interface
+from storage_baselines.scoring.models import NormalizedModel
 from storage_env import checks
 from storage_env.files import PathLike, check_format
 from storage_env.problem import Problem, problem_of
@@ -64,6 +65,8 @@ def save_policy(agent: Any, path: PathLike, env: Any = None) -> None:
 
 
 def _policy_of(agent: Any, env: Any) -> Policy:
+    if isinstance(agent, NormalizedModel):  # a .zip, loaded with its statistics
+        agent = from_model(agent.model, agent.normalizer)
     is_model = hasattr(agent, "policy") and hasattr(agent, "get_vec_normalize_env")
     if not (is_model or isinstance(agent, Function)):
         raise ValueError(

@@ -129,8 +129,8 @@ def _unwrapped(task: Any, overrides: dict[str, Any]) -> Problem:
     """The learners step batches of their own, where no wrapper can follow them."""
     problem = problem_of(task, **overrides)
     for layer in wrappers_of(task):
-        if layer.name == "TimeLimit" and layer.changes == {"episodes"} and layer.wrapper:
-            slots = min(problem.episode_slots, layer.wrapper._max_episode_steps)
+        if layer.time_limit:
+            slots = min(problem.episode_slots, layer.time_limit)
             problem = problem.changed(episode_slots=slots)
         elif layer.changes:
             raise ValueError(

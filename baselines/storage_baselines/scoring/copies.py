@@ -6,94 +6,110 @@ from typing import Any
 
 from gymnasium import vector
 
-from storage_baselines.scoring.wrappers import Layer, inside, members_of, wrappers_of
-
-_PLAIN_DATA = (bool, int, float, str)
-
-
-def chain_of(env: Any) -> tuple[list[Layer], Any]:
-    """An environment's own wrappers, outermost first, and what lies under them."""
-    layers = []
-    for layer in wrappers_of(env):
-        if inside(env) is None:
-            break
-        layers.append(layer)
-        env = inside(env)
-    return layers, env
+from storage_baselines.scoring.recording import OptionalTimeLimit, RecordingEnv
+from storage_baselines.scoring.wrappers import (
+    Layer,
+    chain_of,
+    is_from_library,
+    members_of,
+    wrappers_of,
+)
+from storage_env import StorageEnv
+from storage_env.problem import Problem
 
 
-def member_of(batch: Any) -> Any:
-    """The first environment in a vector of them, or None if its wrappers do not matter."""
-    members = members_of(batch)
-    kinds = {tuple(each.name for each in wrappers_of(m) if each.changes_policy) for m in members}
-    if len(kinds) > 1 or len({each.unwrapped.problem.system for each in members}) > 1:
-        raise ValueError(
-            "The environments in this vector differ in their wrappers or their system; "
-            "score the agent on one of them."
-        )
-    if members:
-        return members[0]
+def copy_of(env: Any, problem: Problem, memo: dict[int, Any], rewards: bool) -> Any:
+    """A single environment's wrappers on a `RecordingEnv`. `memo` maps ids to their copies."""
+    layers, core = chain_of(env)
+    kind = type(core) if wrappers_of(core) else None  # the user's own subclass of StorageEnv
+    base: Any = object.__new__(
+        type(kind.__name__, (kind, RecordingEnv), {}) if kind else RecordingEnv
+    )
+    RecordingEnv.__init__(base, problem)
+    if isinstance(core, StorageEnv):
+        memo |= {id(core): base, id(core.problem): problem}
+        base.spec = core.spec
+        usual = vars(base).keys() - ({"observation_space", "action_space"} if kind else set())
+        _fill(base, {name: each for name, each in vars(core).items() if name not in usual}, memo)
+    return lay_over(layers, base, memo, rewards)
+
+
+def lay_over(layers: list[Layer], env: Any, memo: dict[int, Any], rewards: bool) -> Any:
+    """Copy wrappers onto `env`, and return the outermost.
+
+    Monitors are left out, since a copy would write to the user's files. So are wrappers that
+    change only the reward, unless `rewards` says that another wrapper may read it.
+    """
+    copied = []
+    for layer in reversed(layers):
+        if layer.time_limit:
+            env = OptionalTimeLimit(env, layer.time_limit)
+        elif layer.changes_policy or (rewards and not layer.only_records):
+            # Stable-Baselines3's wrappers break `copy.deepcopy`, so they go attribute by attribute.
+            env = object.__new__(type(layer.wrapper))
+            copied.append((env, vars(layer.wrapper)))
+        memo[id(layer.wrapper)] = env
+    for target, attributes in copied:
+        _fill(target, attributes, memo)
+    return env
+
+
+def _fill(new: Any, attributes: dict[str, Any], memo: dict[int, Any]) -> None:
+    for name, value in attributes.items():
+        with suppress(Exception):  # what cannot be copied, such as an open file, is shared
+            value = copy.deepcopy(value, attempt := dict(memo))
+            memo.update(attempt)
+        object.__setattr__(new, name, value)
+    if "update_running_mean" in attributes or hasattr(type(new), "update_running_mean"):
+        new.update_running_mean = False
+    if "training" in attributes and attributes.keys() & {"obs_rms", "ret_rms"}:
+        new.training = False
+
+
+def single_envs(batch: Any) -> list[Any]:
+    """The members of a vector environment, each None if it has no wrapper that matters."""
+    if members := members_of(batch):
+        return members
     names = [layer.name for layer in wrappers_of(batch) if layer.changes_policy]
     if not names:
-        return None
+        return [None] * batch.num_envs
     if isinstance(batch, vector.AsyncVectorEnv):
-        return _like_the_worker(batch)
+        return [_like_worker(batch, number) for number in range(batch.num_envs)]
     raise ValueError(
         f"{', '.join(names)} lives in the worker processes of {type(batch).__name__}, where the "
         "scorer cannot copy it; give one wrapped environment, or a DummyVecEnv, as the task."
     )
 
 
-def _like_the_worker(batch: Any) -> Any:
-    """A new member, with the numbers and statistics that the first worker's wrappers hold now."""
-    member, taken = batch.env_fns[0](), set()
+def _like_worker(batch: Any, number: int) -> Any:
+    """A new member, with the numbers and statistics that a worker's wrappers hold now."""
+    member, hidden = batch.env_fns[number](), set()
     for layer in chain_of(member)[0]:
-        own = vars(layer.wrapper)
-        for name, value in own.items() if layer.changes_policy else ():
-            if name in taken and _is_statistics(value):
+        for name, value in vars(layer.wrapper).items() if layer.changes_policy else ():
+            statistics = type(value).__name__ == "RunningMeanStd"
+            if statistics and name in hidden:
                 raise ValueError(
                     f"{layer.name} has running statistics that AsyncVectorEnv cannot reach; "
                     "give one wrapped environment, or a SyncVectorEnv, as the task."
                 )
-            is_data = isinstance(value, _PLAIN_DATA) or hasattr(value, "__array__")
-            if name not in taken and (is_data or _is_statistics(value)):
-                own[name] = batch.get_attr(name)[0]
-        taken |= own.keys()
+            data = statistics or isinstance(value, int | float | str) or hasattr(value, "__array__")
+            private = name.startswith("_") and is_from_library(layer.wrapper)
+            if data and not private and name not in hidden:
+                setattr(layer.wrapper, name, batch.get_attr(name)[number])
+        hidden |= vars(layer.wrapper).keys()
     return member
 
 
-def lay_over(layers: list[Layer], base: Any, memo: dict[int, Any], left_out: set[int]) -> Any:
-    """Copy wrappers onto `base`, and return the outermost. `memo` maps ids to their copies."""
-    for layer in reversed(layers):
-        original = layer.wrapper
-        if id(original) not in left_out:
-            base = object.__new__(type(original))
-        memo[id(original)] = base
-    for layer in layers:
-        if id(layer.wrapper) not in left_out:
-            fill(memo[id(layer.wrapper)], vars(layer.wrapper), memo)
-    return base
+def vector_like(batch: Any, members: list[Any]) -> Any:
+    """The members in a vector environment of the same library as `batch`."""
+    makers: Any = [lambda member=member: member for member in members]
+    if isinstance(batch, vector.VectorEnv):
+        mode = batch.metadata.get("autoreset_mode")
+        options: Any = {"autoreset_mode": mode} if getattr(mode, "name", "") == "SAME_STEP" else {}
+        made: Any = vector.SyncVectorEnv(makers, **options)
+    else:
+        from stable_baselines3.common.vec_env import DummyVecEnv
 
-
-def fill(target: Any, attributes: dict[str, Any], memo: dict[int, Any]) -> None:
-    """Give `target` copies of the attributes, and stop its statistics from moving."""
-    own = vars(target)
-    for name, value in attributes.items():
-        own[name], attempt = value, dict(memo)
-        with suppress(Exception):  # what cannot be copied, such as an open file, is shared
-            own[name] = copy.deepcopy(value, attempt)
-            memo.update(attempt)
-            if _is_statistics(own[name]):
-                own[name].update = _ignore
-    if "update_running_mean" in own or hasattr(type(target), "update_running_mean"):
-        target.update_running_mean = False
-    if "training" in own and own.keys() & {"obs_rms", "ret_rms"}:
-        target.training = False
-
-
-def _is_statistics(value: Any) -> bool:
-    return type(value).__name__ == "RunningMeanStd"
-
-
-def _ignore(*_: Any, **__: Any) -> None:
-    """In place of `RunningMeanStd.update`."""
+        made = DummyVecEnv(makers)
+    made.problem = members[0].unwrapped.problem
+    return made

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from storage_baselines.scoring import exact, methods, sampled
+from storage_baselines.scoring import exact, methods, sampled, settling
 from storage_baselines.scoring.audit import Audit
 from storage_baselines.scoring.controller import Controller
 from storage_baselines.scoring.obstacles import NoExactScore
@@ -59,6 +59,7 @@ def evaluate(
     seed: int = 0,
     slots: int | None = None,
     progress: bool = True,
+    deterministic: bool = True,
     **overrides: Any,
 ) -> Evaluation:
     """Score an agent: what it earns per slot in the plain Gymnasium loop, as the system runs on.
@@ -74,10 +75,11 @@ def evaluate(
         seed: Fixes a simulation.
         slots: How many slots a simulation counts.
         progress: Whether to show a bar on standard error, once scoring has taken a few seconds.
+        deterministic: Passed to the agent's `predict`; False scores a model's stochastic policy.
         overrides: Any arguments of the environment.
     """
     methods.check_options(method, seed, slots)
-    controller = methods.prepare(agent, task, seed, overrides)
+    controller = methods.prepare(agent, task, seed, overrides, deterministic)
     with methods.scoring(controller, seed, progress):
         return _scored(controller, method, seed, slots, rough=False)
 
@@ -95,8 +97,9 @@ def _scored(
     problem = controller.problem
     if methods.replays(problem, method):
         return _from_runs(problem, sampled.replay(controller, seed), "replayed")
+    audit = Audit(controller, seed, quick=rough)
 
-    def exactly(audit: Audit) -> Evaluation:
+    def exactly() -> Evaluation:
         estimate = exact.rough_cost(controller) if rough else exact.exact_cost(controller)
         if obstacle := audit.contradicts(estimate):
             raise NoExactScore(obstacle)
@@ -105,10 +108,9 @@ def _scored(
         return _from_estimate(problem, estimate, rough)
 
     def simulated() -> Evaluation:
-        means = sampled.simulate(controller, sampled.schedule(controller, slots), seed)
-        return _from_runs(problem, means, "simulated")
+        return _from_runs(problem, sampled.simulate(controller, slots, seed), "simulated")
 
-    result, obstacle = methods.on_a_law(controller, method, exactly, simulated, quick=rough)
+    result, obstacle = methods.on_a_law(controller, audit, method, exactly, simulated, rough)
     return dataclasses.replace(result, simulated_because=obstacle)
 
 
@@ -177,9 +179,11 @@ def _evaluation(
     )
 
 
-def _margin(runs: Floats) -> float:
-    """Half of Student's 95% interval for the mean of independent runs."""
-    return float(stdtrit(runs.size - 1, 0.975) * runs.std(ddof=1) / np.sqrt(runs.size))
+def _margin(means: Floats) -> float:
+    """Half of Student's 95% interval, from the runs, from their parts, or the wider of the two."""
+    samples = [means.mean(axis=1)] * (len(means) >= settling.FEWEST_RUNS)
+    samples += [means.mean(axis=0)] * (means.shape[1] > 2)
+    return max(float(stdtrit(x.size - 1, 0.975) * x.std(ddof=1) / np.sqrt(x.size)) for x in samples)
 
 
 def _around(value: float, margin: float) -> Interval:

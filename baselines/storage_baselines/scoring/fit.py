@@ -4,8 +4,11 @@ import math
 import warnings
 from typing import Any
 
+import numpy as np
 from gymnasium import spaces
 
+from storage_baselines.scoring.played import series_length
+from storage_baselines.scoring.wrappers import chain_of, members_of
 from storage_env.problem import Problem, problem_of
 
 _SHARED = ("action", "levels", "history", "time_of_day", "priced", "observed", "ramped")
@@ -70,6 +73,31 @@ def check_spaces(agent: Any, task: str, observations: Any, actions: Any) -> None
                 f"but that of {task} here is {_describe(wanted)}. If it was trained under "
                 "wrappers, give the wrapped environment as the task."
             )
+
+
+def check_members(task: Any) -> None:
+    """Refuse a vector environment whose members have different optima."""
+    batch = chain_of(task)[1]
+    problems = [member.unwrapped.problem for member in members_of(batch)]
+    if not problems and hasattr(batch, "get_attr") and not hasattr(batch, "problem"):
+        problems = batch.get_attr("problem")
+    first = _identity(problems[0]) if len(problems) > 1 else {}
+    for number, problem in enumerate(problems[1:], 1):
+        for name, value in _identity(problem).items():
+            if value != first[name]:
+                raise ValueError(
+                    f"Environments 0 and {number} of this vector differ in their {name}, so it has "
+                    "no one optimum; score the agent on each of them."
+                )
+
+
+def _identity(problem: Problem) -> dict[str, Any]:
+    """Sources have no equality, so they are told apart by what they draw from one seed."""
+    slots = series_length(problem) or 4096
+    nets = problem.source.draw([np.random.default_rng(0)], np.zeros(1, np.int64), slots)
+    arrays = {"source": nets, "price": problem.prices, "observed columns": problem.signals}
+    named = {name: each.tobytes() for name, each in arrays.items()} | problem.system._asdict()
+    return named | interface(problem) | {"initial_storage": problem.initial_storage}
 
 
 def _home_of(agent: Any) -> Problem | None:

@@ -1,4 +1,4 @@
-"""Observations and actions of any space: arrays, or dicts and tuples of them."""
+"""Observations and actions of any space, declared or not: arrays, or dicts and tuples of them."""
 
 from collections.abc import Callable
 from typing import Any
@@ -18,12 +18,7 @@ def mapped(function: Callable[..., Any], first: Any, *others: Any) -> Any:
 
 
 def stacked(values: list[Any]) -> Any:
-    """The batch that holds these values."""
     return mapped(lambda *parts: np.array(parts), *values)
-
-
-def first_of(batch: Any) -> Any:
-    return mapped(lambda part: part[0], batch)
 
 
 def flat(value: Any) -> Floats:
@@ -31,8 +26,3 @@ def flat(value: Any) -> Floats:
     parts: list[Floats] = []
     mapped(lambda part: parts.append(np.asarray(part, np.float64).ravel()), value)
     return np.concatenate(parts)
-
-
-def same(first: Floats, second: Floats) -> bool:
-    """Whether two flat values differ by no more than float32 rounding."""
-    return first.shape == second.shape and np.allclose(first, second, 1e-6, 1e-7, equal_nan=True)

@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from storage_baselines.figures import BLUE, ORANGE, RED, check_picture_path, save_figure
 from storage_baselines.policies import Optimal, TwoThreshold
 from storage_baselines.scoring import methods, paths
+from storage_baselines.scoring.audit import Audit
 from storage_baselines.scoring.controller import Controller
+from storage_baselines.scoring.played import series_length
 from storage_baselines.scoring.regret import plane, regret_of
-from storage_baselines.scoring.snapshot import Snapshot
 from storage_baselines.solving.reference import reference_kind
 from storage_baselines.solving.rounding import is_vast
 from storage_baselines.solving.thresholds import best_thresholds
@@ -21,6 +22,7 @@ from storage_env.files import PathLike
 from storage_env.problem import Problem
 
 _EPISODE_SHOWN = 168
+_SLOTS_MAPPED, _BINS_MAPPED = 2**13, 24
 _HOUR_SHOWN = 18  # the evening deficit, where the time of day matters most
 
 
@@ -46,10 +48,31 @@ def policy_map(controller: Controller, size: int = 96) -> Floats:
 
 
 def agent_map(agent: Any, task: Any, size: int = 96, **overrides: Any) -> Floats:
-    """The `policy_map` of any agent. One with memory is shown as it starts an episode."""
+    """The `policy_map` of an agent without memory.
+
+    For any other it is the mean power in a plain run, and NaN where the run never goes.
+    """
     controller = methods.prepare(agent, task, 0, overrides)
-    with methods.scoring(controller, 0, progress=False), Snapshot(controller.agent).undone():
-        return controller.patiently(lambda: policy_map(controller, size))
+    with methods.scoring(controller, 0, progress=False):
+        return _map_of(controller, Audit(controller, 0), size)
+
+
+def _map_of(controller: Controller, audit: Audit, size: int) -> Floats:
+    problem = controller.problem
+    if not (audit.obstacle and controller.run):
+        power = controller.retry_unbatched(lambda: policy_map(controller, size))
+        if not audit.recheck():
+            return power
+    played = controller.run.record(min(series_length(problem) or _SLOTS_MAPPED, _SLOTS_MAPPED))
+    storage, net, after = (
+        played[x].ravel() for x in ("storage_before", "net_generation", "storage")
+    )
+    edges = plane(problem, _BINS_MAPPED, _BINS_MAPPED)
+    visits, total = (
+        np.histogram2d(storage, net, edges, weights=weights)[0].T
+        for weights in (None, dynamics.powers(problem, storage, after))
+    )
+    return total / np.where(visits > 0, visits, np.nan)
 
 
 def _output_shown(problem: Problem) -> float:
@@ -82,18 +105,21 @@ def plot_score(
     *,
     method: str | None = None,
     seed: int = 0,
+    deterministic: bool = True,
     **overrides: Any,
 ) -> None:
     """Draw the agent beside the reference, and save the picture at `path`."""
     check_picture_path(path)
     methods.check_options(method, seed)
-    controller = methods.prepare(agent, task, seed, overrides)
+    controller = methods.prepare(agent, task, seed, overrides, deterministic)
     problem = controller.problem
     with methods.scoring(controller, seed, progress=True):
-        regret = regret_of(controller, method, seed)
-        slots = _EPISODE_SHOWN if problem.law else min(_EPISODE_SHOWN, problem.series.size)
-        episode = paths.play(controller, 1, slots, seed)
-    power = agent_map(agent, task, **overrides)
+        regret, audit = regret_of(controller, method, seed)
+        slots = min(series_length(problem) or _EPISODE_SHOWN, _EPISODE_SHOWN)
+        run = controller.run  # a second run would find the agent's memory changed
+        draws = paths.sample(problem, 1, slots, seed)
+        episode = run.record(slots) if run else paths.trace(controller, *draws)
+        power = _map_of(controller, audit or Audit(controller, seed), 96)
     name, best = yardstick(problem)
 
     figure = Figure(figsize=(13, 8), layout="constrained")
@@ -113,10 +139,10 @@ def plot_score(
     axes["regret"].locator_params(nbins=5)
     figure.colorbar(mesh, ax=axes["regret"], label="Excess cost per slot")
 
-    nets = episode.nets
-    beside = paths.trace(best, episode.levels[:, 0], nets)
+    nets = episode.nets[:1]
+    beside = paths.trace(best, episode.levels[:1, 0], nets)
     for label, played, colour in ((name, beside, ORANGE), ("Agent", episode, BLUE)):
-        levels, lost = played.levels, np.flatnonzero(played.lost) + 1
+        levels, lost = played.levels, np.flatnonzero(played["loss_of_load"][0]) + 1
         axes["storage"].plot(levels[0], color=colour, label=label)
         axes["storage"].plot(lost, levels[0, lost], "X", color=colour, markeredgecolor=RED)
     axes["storage"].set(title="A sample episode (× is a loss of load)", ylabel="S (MW)")

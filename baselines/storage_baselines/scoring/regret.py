@@ -11,8 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from storage_baselines.scoring import methods, sampled
+from storage_baselines.scoring.audit import Audit
 from storage_baselines.scoring.controller import Controller
 from storage_baselines.scoring.exact import exact_visits
+from storage_baselines.scoring.played import Played
 from storage_baselines.solving import hindsight_bound, reference
 from storage_baselines.solving.ramping import Moves
 from storage_env.checks import Floats
@@ -31,13 +33,19 @@ class RegretMap(NamedTuple):
 
 
 def regret_map(
-    agent: Any, task: Any, *, method: str | None = None, seed: int = 0, **overrides: Any
+    agent: Any,
+    task: Any,
+    *,
+    method: str | None = None,
+    seed: int = 0,
+    deterministic: bool = True,
+    **overrides: Any,
 ) -> RegretMap:
     """The agent's regret in each region of (S, Δ), weighted by how often it is there."""
     methods.check_options(method, seed)
-    controller = methods.prepare(agent, task, seed, overrides)
+    controller = methods.prepare(agent, task, seed, overrides, deterministic)
     with methods.scoring(controller, seed, progress=True):
-        return regret_of(controller, method, seed)
+        return regret_of(controller, method, seed)[0]
 
 
 def plane(problem: Problem, storage_bins: int, net_bins: int) -> tuple[Floats, Floats]:
@@ -49,20 +57,29 @@ def plane(problem: Problem, storage_bins: int, net_bins: int) -> tuple[Floats, F
     )
 
 
-def regret_of(controller: Controller, method: str | None, seed: int) -> RegretMap:
+def regret_of(
+    controller: Controller, method: str | None, seed: int
+) -> tuple[RegretMap, Audit | None]:
+    """The map, and the agent's audit if it needed one."""
     problem = controller.problem
     if methods.replays(problem, method):
-        return _binned(problem, [_replayed(controller, seed)])
+        return _binned(problem, _replayed(controller, seed)), None
 
     def mapped(visits: Iterable[Moves]) -> RegretMap:
         return _binned(problem, (_regrets(problem, moves) for moves in visits))
 
+    def simulated() -> RegretMap:
+        def measure(played: Played, plan: sampled.Schedule) -> Floats:
+            visits = _visits(problem, played.after(plan.burn_in), 1 / (plan.runs * plan.slots))
+            return mapped(visits).regret
+
+        regrets = sampled.settled(controller, None, seed, measure)
+        return RegretMap(*plane(problem, *_BINS), np.sum(regrets, axis=0))
+
+    audit = Audit(controller, seed)
     return methods.on_a_law(
-        controller,
-        method,
-        lambda audit: mapped(exact_visits(controller)),
-        lambda: mapped(_simulated(controller, seed)),
-    )[0]
+        controller, audit, method, lambda: mapped(exact_visits(controller)), simulated
+    )[0], audit
 
 
 def _binned(problem: Problem, parts: Iterable[Regrets]) -> RegretMap:
@@ -84,21 +101,19 @@ def _regrets(problem: Problem, moves: Moves) -> Regrets:
     return moves.storage, moves.net, moves.share * excess
 
 
-def _simulated(controller: Controller, seed: int) -> Iterator[Moves]:
-    plan, period = sampled.schedule(controller, None), controller.problem.period
-    share = np.array(1 / (plan.runs * plan.slots))
-    for played in sampled.runs_of(controller, plan, seed):
-        nets, levels, outputs, _ = played.between(plan.burn_in)
-        columns = levels[:, :-1], outputs[:, :-1], nets, levels[:, 1:], outputs[:, 1:]
-        for slot in range(period):
-            storage, last, net, after, output = (
-                each[:, slot::period].flatten() for each in columns
-            )
-            yield Moves(slot, storage, last, net, after, output, share)
+def _visits(problem: Problem, played: Played, share: float) -> Iterator[Moves]:
+    names = "storage_before", "last_generation", "net_generation", "storage", "generation"
+    phases = played["slot"].ravel() % problem.period
+    columns = [played[name].ravel() for name in names]
+    by_phase = np.split(np.argsort(phases, kind="stable"), np.bincount(phases).cumsum()[:-1])
+    for slot, rows in enumerate(by_phase):
+        storage, last, net, after, output = (column[rows] for column in columns)
+        yield Moves(slot, storage, last, net, after, output, np.array(share))
 
 
-def _replayed(controller: Controller, seed: int) -> Regrets:
+def _replayed(controller: Controller, seed: int) -> Iterator[Regrets]:
     problem, played = controller.problem, sampled.replayed(controller, seed)
-    storage, spent = played.levels[0, :-1], played.costs(problem)[0]
-    ahead = hindsight_bound.costs_along(problem, storage, played.outputs[0, :-1])
-    return storage, played.nets[0], (spent + np.diff(ahead, append=0.0)) / spent.size
+    columns = played["storage_before"], played["last_generation"], played.nets
+    for storage, last, nets, spent in zip(*columns, played.costs(problem), strict=True):
+        ahead = hindsight_bound.costs_along(problem, storage, last)
+        yield storage, nets, (spent + np.diff(ahead, append=0.0)) / played.nets.size

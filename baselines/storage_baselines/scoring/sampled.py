@@ -2,15 +2,16 @@
 
 import math
 import warnings
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from storage_baselines.policies import Optimal
-from storage_baselines.scoring import paths
-from storage_baselines.scoring.controller import Controller, Pace
-from storage_baselines.scoring.paths import Played
+from storage_baselines.scoring import paths, settling
+from storage_baselines.scoring.controller import Controller
+from storage_baselines.scoring.loop import start
+from storage_baselines.scoring.played import Played, joined
 from storage_baselines.solving import hindsight_bound, reference, rounding
 from storage_baselines.solving.chain import burn_in
 from storage_baselines.solving.thresholds import proven_thresholds
@@ -22,10 +23,12 @@ FEWEST_SLOTS, MOST_SLOTS = 1000, 10**9
 _LONGEST_BURN_IN = 20_000
 _SLOTS_IN_MEMORY = 2**22
 _PARTS = 32  # of one long run, whose means stand for independent runs
+_EXTENSIONS, _GROWTH = 2, 4
+Result = TypeVar("Result")
 
 
 class Means(NamedTuple):
-    """Means per slot, with one entry for each independent run."""
+    """Means per slot, of shape (runs, equal parts of a run)."""
 
     generation: Floats
     loss: Floats
@@ -38,6 +41,7 @@ class Schedule(NamedTuple):
     runs: int
     burn_in: int
     slots: int  # in each run, after the burn-in
+    parts: int  # into which those are cut; more than two if the runs are few or not independent
 
 
 def checked_slots(slots: int | None) -> int | None:
@@ -49,67 +53,117 @@ def whole_periods(problem: Problem, slots: float) -> int:
 
 
 def schedule(controller: Controller, slots: int | None) -> Schedule:
-    """How a budget of counted slots is spread over independent runs."""
-    problem, fast = controller.problem, paths.side_by_side(controller)
-    usual = 2**17
-    if fast and controller.pace is Pace.BATCH:
-        usual = 2**19 if controller.recurrent else 2**21
+    """How a budget of counted slots is spread over runs."""
+    problem, stack, batched = controller.problem, controller.stack, _is_batched(controller)
+    # A model may draw one random number for its whole batch, as DQN does.
+    coupled = batched and not (controller.repeatable or controller.deterministic)
+    usual = 2**17 if not batched else 2**19 if controller.caller.state is not None else 2**21
     slots = checked_slots(slots or controller.call_budget) or usual
-    settling = _LONGEST_BURN_IN if controller.slow_to_settle else burn_in(problem)
-    if settling > _LONGEST_BURN_IN:
+    if (settle := burn_in(problem)) > _LONGEST_BURN_IN:
         warnings.warn(
             f"The storage is so large that a burn-in of {_LONGEST_BURN_IN:,} slots may not forget "
             "the start, so the simulated cost may be biased.",
             stacklevel=4,
         )
-    settling = whole_periods(problem, min(settling, _LONGEST_BURN_IN))
-    runs = max(128 if fast else min(slots // (2 * settling), _PARTS), slots // 2**16)
-    # Runs are not independent if a memory outlives them, and a slow agent cannot afford many.
-    if problem.initial_storage is None:  # but the start may decide where a run ends up
-        runs = max(runs, _PARTS)
-    elif (controller.in_turn and not controller.can_forget) or runs < 8:
-        slots = limits.size(
-            "slots for an agent that plays one long run", slots, 1, _SLOTS_IN_MEMORY
-        )
-        return Schedule(1, settling, _PARTS * whole_periods(problem, slots / _PARTS))
-    return Schedule(runs, settling, whole_periods(problem, slots / runs))
+    settle = whole_periods(problem, min(settle, _LONGEST_BURN_IN))
+    runs = max(128 if batched else min(slots // (2 * settle), _PARTS), slots // 2**16)
+    random_start = problem.initial_storage is None  # which may decide where a run ends up
+    runs = max(runs, _PARTS) if random_start else runs
+    episodic = stack.recorders[0].episodic or stack.restarted
+    unbroken = stack.plays_vector or episodic or bool(stack.unlisted and not random_start)
+    if unbroken or not controller.restartable or runs < settling.FEWEST_RUNS:
+        limits.size("slots for an agent that plays one long run", slots, 1, _SLOTS_IN_MEMORY)
+        runs, coupled = len(stack.recorders), True
+    parts = _PARTS if coupled else 2
+    return Schedule(runs, settle, parts * whole_periods(problem, slots / runs / parts), parts)
 
 
-def runs_of(controller: Controller, plan: Schedule, seed: int) -> Iterator[Played]:
+def _is_batched(controller: Controller) -> bool:
+    return controller.is_known or (controller.batchable and not controller.call_budget)
+
+
+def _runs(controller: Controller, plan: Schedule, seed: int) -> Iterator[Played]:
     """The runs of a schedule with their burn-in, as many at a time as fit in memory."""
     length = plan.burn_in + plan.slots
     controller.progress.stage("Simulating", plan.runs * length)
+    if plan.runs == len(controller.stack.recorders) and controller.run:
+        yield controller.run.record(length)
+        return
     together = max(_SLOTS_IN_MEMORY // length, 2)
     groups = np.array_split(np.arange(plan.runs), math.ceil(plan.runs / together))
     seeds = np.random.SeedSequence(seed).generate_state(len(groups))
     for group, group_seed in zip(groups, seeds.tolist(), strict=True):
-        yield paths.play(controller, group.size, length, group_seed)
+        if _is_batched(controller):
+            draws = paths.sample(controller.problem, group.size, length, group_seed)
+            yield paths.trace(controller, *draws)
+        else:
+            run_seeds = np.random.SeedSequence(group_seed).generate_state(group.size).tolist()
+            yield joined([start(controller, each).record(length) for each in run_seeds])
 
 
-def simulate(controller: Controller, plan: Schedule, seed: int) -> Means:
+def settled(
+    controller: Controller,
+    slots: int | None,
+    seed: int,
+    measure: Callable[[Played, Schedule], Result],
+) -> list[Result]:
+    """Measure each group of runs. While they drift, run longer; in the end, warn."""
+    problem, plan = controller.problem, schedule(controller, slots)
+    for extensions_left in reversed(range(1 if controller.call_budget else 1 + _EXTENSIONS)):
+        results, trends = [], []
+        for played in _runs(controller, plan, seed):
+            results.append(measure(played, plan))
+            trends.append(settling.trend_of(problem, played.after(plan.burn_in), plan.parts))
+        if not (drift := settling.drift(problem, trends)):
+            break
+        if not extensions_left or plan.burn_in + plan.slots > _SLOTS_IN_MEMORY // _GROWTH:
+            warnings.warn(
+                f"The run has not settled: over the last {plan.slots:,} slots {drift}, so the "
+                "long-run cost may lie outside the interval; more slots give longer runs.",
+                stacklevel=2,
+            )
+            break
+        half = whole_periods(problem, _GROWTH * (plan.burn_in + plan.slots) / 2 / plan.parts)
+        runs = (
+            plan.runs if controller.stack.plays_vector else max(plan.runs // 2, min(plan.runs, 16))
+        )
+        plan = Schedule(runs, half * plan.parts, half * plan.parts, plan.parts)
+    return results
+
+
+def simulate(controller: Controller, slots: int | None, seed: int) -> Means:
     """Run the agent, the reference and no storage on the same draws, counting chances of loss."""
-    problem, results = controller.problem, []
-    for played in runs_of(controller, plan, seed):
-        slots = [*per_slot(problem, played), *_yardsticks(problem, played)]
-        rows = _PARTS if plan.runs == 1 else len(played.nets)
-        results.append([each[:, plan.burn_in :].reshape(rows, -1).mean(axis=1) for each in slots])
-    return Means(*np.hstack(results))
+    problem = controller.problem
+
+    def means(played: Played, plan: Schedule) -> list[Floats]:
+        columns = *per_slot(problem, played), *_yardsticks(problem, played)
+        shape = len(played.nets), plan.parts, -1
+        return [each[:, plan.burn_in :].reshape(shape).mean(axis=2) for each in columns]
+
+    return Means(*np.hstack(settled(controller, slots, seed, means)))
 
 
 def per_slot(problem: Problem, played: Played) -> tuple[Floats, Floats, Floats]:
     """Generation, the chance of loss and the cost."""
-    slots = np.arange(played.nets.shape[1])
-    chances = dynamics.risk(problem, played.levels[:, :-1], played.outputs[:, :-1], slots)
-    return played.generation, chances, played.costs(problem, chances)
+    state = played["storage_before"], played["last_generation"], played["slot"]
+    chances = dynamics.risk(problem, *state)
+    return played["generation"], chances, played.costs(problem, chances)
+
+
+def _is_unbroken(played: Played) -> bool:
+    """Whether no reset has set the clock or the storage back."""
+    same_level = np.array_equal(played["storage_before"][:, 1:], played["storage"][:, :-1])
+    return same_level and bool((played["slot"][:, -1] == played.nets.shape[1] - 1).all())
 
 
 def _yardsticks(problem: Problem, played: Played) -> list[Floats]:
     """The cost of the reference and of no storage in each slot."""
-    starts, proven = played.levels[:, 0], proven_thresholds(problem)
-    if proven:
+    starts, proven = played["storage_before"][:, 0], proven_thresholds(problem)
+    unbroken = _is_unbroken(played)
+    if proven and unbroken:
         best = paths.rolled_out(problem, proven, starts, played.nets)
         _check_regret(problem, played, best.costs(problem).mean(axis=1))
-    elif problem.ramped or rounding.is_vast(problem):  # slow to play, so exact costs stand in
+    elif problem.ramped or rounding.is_vast(problem) or not unbroken:  # exact costs stand in
         costs = reference.optimal_cost(problem).cost, reference.no_storage_cost(problem)
         return [np.full(played.nets.shape, cost) for cost in costs]
     else:
@@ -122,24 +176,27 @@ def _yardsticks(problem: Problem, played: Played) -> list[Floats]:
 def replayed(controller: Controller, seed: int) -> Played:
     slots = controller.problem.series.size
     controller.progress.stage("Replaying", slots)
-    return paths.play(controller, 1, slots, seed)
+    if controller.is_known:
+        return paths.trace(controller, *paths.sample(controller.problem, 1, slots, seed))
+    return start(controller, seed).record(slots)
 
 
 def replay(controller: Controller, seed: int) -> Means:
     """One pass over the series, beside the theorem's policy or else the hindsight bound."""
     problem, played = controller.problem, replayed(controller, seed)
-    starts = played.levels[:, 0]
+    starts = played["storage_before"][:, 0]
     if proven := proven_thresholds(problem):
         least = paths.rolled_out(problem, proven, starts, played.nets).costs(problem).mean(axis=1)
     else:
-        least = np.array([hindsight_bound.least_cost(problem, starts[0])])
-    _check_regret(problem, played, least)
+        least = np.array([hindsight_bound.least_cost(problem, start) for start in starts])
+    if not controller.stack.restarted:
+        _check_regret(problem, played, least)
     if problem.ramped:
         without = np.array([hindsight_bound.no_storage_cost(problem)])
     else:
         without = paths.without_storage(problem, played.nets).costs(problem).mean(axis=1)
-    means = (each.mean(axis=1) for each in (played.generation, played.lost, played.costs(problem)))
-    return Means(*np.array([*means, least, without]))
+    columns = played["generation"], played["loss_of_load"], played.costs(problem), least, without
+    return Means(*(np.full((1, 1), each.mean()) for each in columns))
 
 
 def _check_regret(problem: Problem, played: Played, least: Floats) -> None:

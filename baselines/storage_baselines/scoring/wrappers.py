@@ -24,6 +24,9 @@ _RECORDERS = {
     "VecVideoRecorder",
 }
 _HARMLESS = _RECORDERS | {"Autoreset", "DictInfoToList"}
+# Stateless once their statistics are frozen, and able to take a batch of any size.
+_STATELESS = {"ClipAction", "RescaleAction", "VecNormalize"}
+_STATELESS |= {"DtypeObservation", "NormalizeObservation", "RescaleObservation"}
 _REWARDING = {"ClipReward", "NormalizeReward", "TransformReward"}
 _EVERYTHING = frozenset({"observations", "actions", "rewards", "episodes"})
 _STEPPING = ("step", "reset", "step_async", "step_wait")
@@ -59,6 +62,24 @@ class Layer(NamedTuple):
     def only_records(self) -> bool:
         return (self.name in _RECORDERS or _says_it_records(self.wrapper)) and not self.changes
 
+    @property
+    def time_limit(self) -> int | None:
+        """The steps in an episode, if this is Gymnasium's `TimeLimit`."""
+        limits = self.changes == {"episodes"} and self.wrapper is not None
+        return self.wrapper._max_episode_steps if limits else None
+
+    @property
+    def is_stateless(self) -> bool:
+        listed = self.name in _STATELESS and is_from_library(self.wrapper)
+        return listed and self.changes != _EVERYTHING
+
+    @property
+    def function(self) -> Any:
+        """What a stateless wrapper does to observations, or to actions."""
+        single = vars(self.wrapper).get("wrapper", self.wrapper)  # within a vectorised wrapper
+        names = ("normalize_obs", "observation", "observations", "action", "actions")
+        return next(getattr(single, name) for name in names if hasattr(type(single), name))
+
 
 def wrappers_of(env: Any) -> list[Layer]:
     """An environment's wrappers, outermost first. A task id or a problem has none.
@@ -66,10 +87,7 @@ def wrappers_of(env: Any) -> list[Layer]:
     Those of a vector environment are followed by those of its first member. A subclass of
     `StorageEnv` counts as a wrapper.
     """
-    layers = []
-    while (inner := inside(env)) is not None:
-        layers.append(Layer(type(env).__name__, env, _changes(env)))
-        env = inner
+    layers, env = chain_of(env)
     if members := members_of(env):
         return layers + wrappers_of(members[0])
     if isinstance(env, StorageEnv) and type(env) is not StorageEnv:
@@ -77,16 +95,22 @@ def wrappers_of(env: Any) -> list[Layer]:
     return layers + [Layer(name, None, _by_name(name)) for name in _remote_names(env)]
 
 
-def inside(env: Any) -> Any:
-    """What a wrapper wraps, or None if `env` is no wrapper."""
-    if isinstance(env, gymnasium.Wrapper | vector.VectorWrapper):
-        return env.env
-    return getattr(env, "__dict__", {}).get("venv")
+def chain_of(env: Any) -> tuple[list[Layer], Any]:
+    """An environment's own wrappers, outermost first, and what lies under them."""
+    layers = []
+    while isinstance(env, gymnasium.Wrapper | vector.VectorWrapper) or "venv" in _attributes(env):
+        layers.append(Layer(type(env).__name__, env, _changes(env)))
+        env = env.venv if "venv" in vars(env) else env.env
+    return layers, env
+
+
+def _attributes(thing: Any) -> dict[str, Any]:
+    return getattr(thing, "__dict__", {})
 
 
 def members_of(env: Any) -> list[Any]:
     """The single environments of a `SyncVectorEnv` or a `DummyVecEnv`."""
-    return list(getattr(env, "__dict__", {}).get("envs", ()))
+    return list(_attributes(env).get("envs", ()))
 
 
 def is_from_library(thing: Any) -> bool:

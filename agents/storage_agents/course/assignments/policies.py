@@ -1,5 +1,6 @@
 """Grading `policies`: Theorems 1 and 2, and Proposition 2."""
 
+import warnings
 from collections.abc import Iterator
 from functools import partial
 
@@ -23,6 +24,7 @@ class _Remote(Baseline):
     """The student's function as a policy. Only C − D counts, cut back to what is feasible."""
 
     keeps_to_the_physics = True
+    call_budget = _SLOTS  # longer runs would use up the student's time
 
     def __init__(self, problem: Problem, student: Student, function: str) -> None:
         super().__init__(problem)
@@ -43,7 +45,9 @@ def _policy(function: str, attempt: Attempt) -> Iterator[Finding]:
     yield _table(function, problem, student, attempt.generator(function))
     agent = _Remote(problem, student, function)
     # The scorer reveals Δ one slot at a time.
-    result = evaluate(agent, problem, method="simulated", slots=_SLOTS, seed=attempt.seed("paths"))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The run has not settled")  # the paths are the test
+        result = evaluate(agent, problem, method="simulated", seed=attempt.seed("paths"))
     yield scored(result, agent, problem)
 
 
