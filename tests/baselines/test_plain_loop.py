@@ -263,7 +263,7 @@ def frozen(env):
 
 
 WRAPPERS = [Sticky, Noisy, Halved, Thrifty, newest_of_two, lambda env: Alarmed(env, 20)]
-WRAPPERS += 2 * [wrappers.ClipAction, wrappers.NormalizeReward, frozen]
+WRAPPERS += 2 * [wrappers.ClipAction, lambda env: wrappers.ClipReward(env, -3, 0), frozen]
 
 
 def agents(gain, bias, rule):
@@ -398,9 +398,9 @@ def test_a_run_that_drifts_goes_on_or_warns():
 def test_a_vector_of_different_problems_is_refused(kind):
     sources = [{"kind": "laplace", "mean": mean} for mean in (5, -5)]
     makers = [partial(make, "Tradeoff-v0", source=source) for source in sources]
-    with closing(kind(makers, observation_mode="different")) as envs:
-        with pytest.raises(ValueError, match="differ in their source"):
-            evaluate(follow, envs)
+    envs = kind(makers, observation_mode="different")
+    with closing(envs), pytest.raises(ValueError, match="differ in their source"):
+        evaluate(follow, envs)
 
 
 class Centred(gym.vector.VectorObservationWrapper):

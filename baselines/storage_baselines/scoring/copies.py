@@ -1,7 +1,6 @@
 """Copies of the user's wrappers, with their running statistics frozen."""
 
 import copy
-from contextlib import suppress
 from typing import Any
 
 from gymnasium import vector
@@ -56,9 +55,12 @@ def lay_over(layers: list[Layer], env: Any, memo: dict[int, Any], rewards: bool)
 
 def _fill(new: Any, attributes: dict[str, Any], memo: dict[int, Any]) -> None:
     for name, value in attributes.items():
-        with suppress(Exception):  # what cannot be copied, such as an open file, is shared
-            value = copy.deepcopy(value, attempt := dict(memo))
-            memo.update(attempt)
+        known = len(memo)
+        try:
+            value = copy.deepcopy(value, memo)
+        except Exception:  # what cannot be copied, such as an open file, is shared
+            while len(memo) > known:
+                memo.popitem()
         object.__setattr__(new, name, value)
     if "update_running_mean" in attributes or hasattr(type(new), "update_running_mean"):
         new.update_running_mean = False

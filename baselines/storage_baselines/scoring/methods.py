@@ -17,6 +17,7 @@ from storage_baselines.scoring.obstacles import NoExactScore
 from storage_baselines.scoring.played import series_length
 from storage_baselines.scoring.progress import Progress
 from storage_baselines.scoring.sampled import checked_slots
+from storage_baselines.scoring.wrappers import chain_of
 from storage_env import checks
 from storage_env.problem import Problem, problem_of
 from storage_env.tasks import DEFAULTS
@@ -28,7 +29,7 @@ _GRID_CALLS = 2**19  # of an agent that takes no batches
 
 def scored_problem(task: Any, overrides: dict[str, Any]) -> Problem:
     """The problem with the test split, unless the user chose one."""
-    problem = problem_of(task, **overrides)
+    problem = problem_of(chain_of(task)[1], **overrides)
     check_members(task)
     return problem if "split" in problem.overrides else problem.changed(split="test")
 

@@ -60,7 +60,7 @@ class Stack:
         self.time_limit = min(filter(None, (each.time_limit for each in inner)), default=None)
         changing = [each for each in outer + inner if each.changes_policy]
         self.names = list(dict.fromkeys(each.name for each in changing))
-        _check_spaces(task, problem, self.names)
+        _check_spaces(batch, problem, self.names)
         unlisted = list(dict.fromkeys(each.name for each in changing if not each.is_stateless))
         memo: dict[int, Any] = {}
         needed = members if unlisted or any(each.changes_policy for each in inner) else members[:1]
@@ -86,7 +86,7 @@ class Stack:
         return any(recorder.restarts for recorder in self.recorders)
 
     def is_read_by(self, agent: Any) -> bool:
-        """Whether the agent or a wrapper's code holds the user's environment and names its state."""
+        """Whether the agent or a wrapper holds the user's environment and names its state."""
         if self.task is None:
             return False
         layers, core = chain_of(self.task)
