@@ -263,7 +263,7 @@ def frozen(env):
 
 
 WRAPPERS = [Sticky, Noisy, Halved, Thrifty, newest_of_two, lambda env: Alarmed(env, 20)]
-WRAPPERS += 2 * [wrappers.ClipAction, lambda env: wrappers.ClipReward(env, -3, 0), frozen]
+WRAPPERS += 2 * [wrappers.ClipAction, wrappers.NormalizeReward, frozen]
 
 
 def agents(gain, bias, rule):

@@ -62,7 +62,8 @@ def _fill(new: Any, attributes: dict[str, Any], memo: dict[int, Any]) -> None:
             while len(memo) > known:
                 memo.popitem()
         object.__setattr__(new, name, value)
-    if "update_running_mean" in attributes or hasattr(type(new), "update_running_mean"):
+    has_switch = "update_running_mean" in attributes or hasattr(type(new), "update_running_mean")
+    if has_switch and "return_rms" not in attributes:  # no agent acts on the scale of rewards
         new.update_running_mean = False
     if "training" in attributes and attributes.keys() & {"obs_rms", "ret_rms"}:
         new.training = False

@@ -45,7 +45,7 @@ class RecordingEnv(StorageEnv):
         self.restarts += 0 < self.played < (self._pass or np.inf)
         seed = None if self.played else self._run_seed
         observation, info = super().reset(seed=seed, options=self.reset_options)
-        self._state = self.played if self._pass else 0, None, info["generation"]
+        self._before_slot = self.played if self._pass else 0, None, info["generation"]
         del self.observations[self.played :]
         self._keep(observation)
         return observation, info
@@ -53,7 +53,7 @@ class RecordingEnv(StorageEnv):
     def step(self, action: Any) -> Step:
         if self._pass == self.played:  # a wrapper that repeats actions may overshoot the series
             RecordingEnv.reset(self)
-        (slot, expected, last), storage = self._state, self._storage
+        (slot, expected, last), storage = self._before_slot, self._storage
         if self.problem is not self._scored or expected not in (None, storage):
             raise ValueError(
                 "A wrapper changes the system or its storage as it runs, so the task's optimum is "
@@ -62,7 +62,10 @@ class RecordingEnv(StorageEnv):
         observation, reward, terminated, truncated, info = super().step(action)
         self._keys = self._keys or [*STATE, "action", *info]
         self._rows.extend((slot, storage, last, np.asarray(action).item(), *info.values()))
-        self._state, self.played = (slot + 1, info["storage"], info["generation"]), self.played + 1
+        self._before_slot, self.played = (
+            (slot + 1, info["storage"], info["generation"]),
+            self.played + 1,
+        )
         self._keep(observation)
         return observation, reward, terminated, truncated and self.episodic, info
 

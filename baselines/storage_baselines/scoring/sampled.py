@@ -59,23 +59,28 @@ def schedule(controller: Controller, slots: int | None) -> Schedule:
     coupled = batched and not (controller.repeatable or controller.deterministic)
     usual = 2**17 if not batched else 2**19 if controller.caller.state is not None else 2**21
     slots = checked_slots(slots or controller.call_budget) or usual
-    if (settle := burn_in(problem)) > _LONGEST_BURN_IN:
+    if burn_in(problem) > _LONGEST_BURN_IN:
         warnings.warn(
             f"The storage is so large that a burn-in of {_LONGEST_BURN_IN:,} slots may not forget "
             "the start, so the simulated cost may be biased.",
             stacklevel=4,
         )
-    settle = whole_periods(problem, min(settle, _LONGEST_BURN_IN))
+    settle = _usual_burn_in(problem)
     runs = max(128 if batched else min(slots // (2 * settle), _PARTS), slots // 2**16)
     random_start = problem.initial_storage is None  # which may decide where a run ends up
     runs = max(runs, _PARTS) if random_start else runs
-    episodic = stack.recorders[0].episodic or stack.restarted
-    unbroken = stack.plays_vector or episodic or bool(stack.unlisted and not random_start)
+    unbroken = stack.plays_vector or stack.recorders[0].episodic or stack.restarted
+    # A wrapper's memory may be slow to show, and a reset may clear it.
+    unbroken |= bool(stack.unlisted) and not random_start and slots <= _SLOTS_IN_MEMORY
     if unbroken or not controller.restartable or runs < settling.FEWEST_RUNS:
         limits.size("slots for an agent that plays one long run", slots, 1, _SLOTS_IN_MEMORY)
         runs, coupled = len(stack.recorders), True
     parts = _PARTS if coupled else 2
     return Schedule(runs, settle, parts * whole_periods(problem, slots / runs / parts), parts)
+
+
+def _usual_burn_in(problem: Problem) -> int:
+    return whole_periods(problem, min(burn_in(problem), _LONGEST_BURN_IN))
 
 
 def _is_batched(controller: Controller) -> bool:
@@ -136,9 +141,9 @@ def simulate(controller: Controller, slots: int | None, seed: int) -> Means:
     problem = controller.problem
 
     def means(played: Played, plan: Schedule) -> list[Floats]:
-        columns = *per_slot(problem, played), *_yardsticks(problem, played)
+        columns = *per_slot(problem, played), *_yardsticks(problem, played, plan)
         shape = len(played.nets), plan.parts, -1
-        return [each[:, plan.burn_in :].reshape(shape).mean(axis=2) for each in columns]
+        return [each[:, -plan.slots :].reshape(shape).mean(axis=2) for each in columns]
 
     return Means(*np.hstack(settled(controller, slots, seed, means)))
 
@@ -156,21 +161,23 @@ def _is_unbroken(played: Played) -> bool:
     return same_level and bool((played["slot"][:, -1] == played.nets.shape[1] - 1).all())
 
 
-def _yardsticks(problem: Problem, played: Played) -> list[Floats]:
-    """The cost of the reference and of no storage in each slot."""
-    starts, proven = played["storage_before"][:, 0], proven_thresholds(problem)
-    unbroken = _is_unbroken(played)
+def _yardsticks(problem: Problem, played: Played, plan: Schedule) -> list[Floats]:
+    """The cost of the reference and of no storage in each slot, from the burn-in's end at least."""
+    proven, unbroken = proven_thresholds(problem), _is_unbroken(played)
     if proven and unbroken:
-        best = paths.rolled_out(problem, proven, starts, played.nets)
+        best = paths.rolled_out(problem, proven, played["storage_before"][:, 0], played.nets)
         _check_regret(problem, played, best.costs(problem).mean(axis=1))
     elif problem.ramped or rounding.is_vast(problem) or not unbroken:  # exact costs stand in
         costs = reference.optimal_cost(problem).cost, reference.no_storage_cost(problem)
         return [np.full(played.nets.shape, cost) for cost in costs]
-    else:
+    else:  # the parts of a long run are quicker side by side, each after a burn-in of its own
+        parts, warm = plan.parts if plan.runs < settling.FEWEST_RUNS else 1, _usual_burn_in(problem)
+        firsts = plan.burn_in - warm + np.arange(parts) * (size := plan.slots // parts)
+        nets = played.nets[:, firsts[:, None] + np.arange(warm + size)].reshape(-1, warm + size)
         optimal = Controller(Optimal(continuous := problem.changed(levels=None)), continuous)
-        best = paths.trace(optimal, starts, played.nets)
+        best = paths.trace(optimal, played["storage_before"][:, firsts].ravel(), nets).after(warm)
     both = best, paths.without_storage(problem, played.nets)
-    return [per_slot(problem, each)[2] for each in both]
+    return [per_slot(problem, each)[2].reshape(len(played.nets), -1) for each in both]
 
 
 def replayed(controller: Controller, seed: int) -> Played:
