@@ -1,7 +1,8 @@
 """A store of 1,000 MWh for errors of 20 MW: let your own trainer act on the scale of Δ.
 
 The task's action spans the whole store, so every useful one lies within 1% of 0. One wrapper mends
-that, and `evaluate` scores the agent through it.
+that. The same two conversions make the model a function of the task's own observation, which
+`evaluate` scores exactly; through the wrapper it would have to simulate.
 """
 
 import gymnasium as gym
@@ -27,8 +28,7 @@ class OnTheScaleOfNet(gym.Wrapper):
         return self.shown(observation), info
 
     def step(self, action):
-        power = TYPICAL_MW * np.sinh(3 * action[..., 0])
-        observation, reward, *ends, info = self.env.step(power_to_action(self.env, power))
+        observation, reward, *ends, info = self.env.step(self.taken(action))
         # What is stored pays off far beyond the discount's horizon, so credit part of it now.
         reward += 0.5 * (0.6 * info["charge"] - info["discharge"])
         return self.shown(observation), reward / TYPICAL_MW, *ends, info
@@ -36,6 +36,9 @@ class OnTheScaleOfNet(gym.Wrapper):
     def shown(self, observation: np.ndarray) -> np.ndarray:
         megawatts = np.stack(observation_to_mw(self.env, observation), axis=-1)
         return np.arcsinh(megawatts / TYPICAL_MW).astype(np.float32)
+
+    def taken(self, action: np.ndarray) -> np.ndarray:
+        return power_to_action(self.env, TYPICAL_MW * np.sinh(3 * action[..., 0]))
 
 
 def make() -> gym.Env:
@@ -51,5 +54,12 @@ settings |= {
 }
 model = PPO("MlpPolicy", DummyVecEnv([make] * 16), **settings).learn(STEPS)
 
-result = evaluate(model, make())
+env = make()
+
+
+def agent(observation: np.ndarray) -> np.ndarray:
+    return env.taken(model.predict(env.shown(observation), deterministic=True)[0])
+
+
+result = evaluate(agent, env.unwrapped)
 print(f"Score {result.score:.3f}: cost {result.cost:.3f}, optimum {result.reference_cost:.3f}")

@@ -1,6 +1,6 @@
 """Policies in JAX, Flax and Equinox score as the same function does in NumPy."""
 
-from functools import cache
+from functools import cache, partial
 
 import equinox as eqx
 import jax
@@ -35,13 +35,17 @@ def with_nnx():
     )
 
 
+def with_nnx_jit():
+    return partial(nnx.jit(lambda layer, seen: layer(seen)), with_nnx())
+
+
 def with_equinox():
     """It takes one observation, and no batch."""
     layer = eqx.nn.Linear(2, 1, use_bias=False, key=jax.random.key(0))
     return eqx.tree_at(lambda each: each.weight, layer, jnp.asarray(WEIGHTS.T))
 
 
-@pytest.mark.parametrize("build", [plain, with_linen, with_nnx, with_equinox])
+@pytest.mark.parametrize("build", [plain, with_linen, with_nnx_jit, with_equinox])
 def test_a_policy_without_memory_is_scored_exactly(build):
     result = evaluate(build(), "Tradeoff-v0")
     assert (result.method, result.cost) == ("exact", pytest.approx(expected(), rel=1e-5))

@@ -119,7 +119,8 @@ def plot_score(
         run = controller.run  # a second run would find the agent's memory changed
         draws = paths.sample(problem, 1, slots, seed)
         episode = run.record(slots) if run else paths.trace(controller, *draws)
-        power = _map_of(controller, audit or Audit(controller, seed), 96)
+        power = _map_of(controller, audit := audit or Audit(controller, seed), 96)
+    label = "Agent, mean over a run" if audit.obstacle and controller.run else "Agent"
     name, best = yardstick(problem)
 
     figure = Figure(figsize=(13, 8), layout="constrained")
@@ -127,7 +128,7 @@ def plot_score(
         [["agent", "best", "regret"], ["storage"] * 3, ["net"] * 3], height_ratios=[3, 1.4, 1]
     )
     figure.suptitle(problem.task + map_caption(problem).replace(" at", ", policies at"))
-    for key, title, each in (("agent", "Agent", power), ("best", name, policy_map(best))):
+    for key, title, each in (("agent", label, power), ("best", name, policy_map(best))):
         image = draw_policy(axes[key], problem, each, title)
     figure.colorbar(image, ax=axes["best"], label="Charge (+) or discharge (−), MW")
 

@@ -178,6 +178,8 @@ def _is_same(first: Any, second: Any) -> bool:
         return first is second
     if _package(first) in JAX:  # a jitted call hands back equal arrays in place of the old
         return _numbers(first) is not None and _numbers(first) == _numbers(second)
+    if _package(first) == "flax":  # and Flax replaces a module's bookkeeping
+        return type(first).__name__ in ("PytreeState", "ObjectState")
     return isinstance(first, _ATOMS) and bool(first == second)
 
 
