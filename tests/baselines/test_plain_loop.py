@@ -381,6 +381,26 @@ def test_a_wrapper_gets_the_real_info():
     assert_agrees(result, act, env())
 
 
+def test_what_a_wrapper_tells_the_agent_still_reaches_it():
+    class Telling(gym.RewardWrapper):
+        def __init__(self, env, notes):
+            super().__init__(env)
+            self.notes = notes
+
+        def reward(self, reward):
+            self.notes["reward"] = reward
+            return reward
+
+    notes = {"reward": 0.0}
+
+    def act(seen):
+        return follow(seen) + (notes["reward"] < 0)
+
+    result = evaluate(act, Telling(make(), notes), slots=8000)
+    assert result.method == "simulated"
+    assert_agrees(result, act, Telling(make(), notes), slots=8000)
+
+
 def test_a_run_that_drifts_goes_on_or_warns():
     # Each large deficit raises G for good, so in the long run it stays at Gmax and loses no load.
     def hold(seen):

@@ -84,7 +84,9 @@ class Audit:
     def _question(self) -> str | None:
         controller, (watch,) = self._controller, self._watches
         with suppress(Exception):  # what cannot be copied is asked itself, and watched
-            twin = copy.deepcopy(controller.agent, dict(watch.unwatched))
+            # Decorated functions are kept as plain ones are, since a copy of a jitted one breaks.
+            kept = {at: x for at, x in watch.reached.items() if "__wrapped__" in dir(x)}
+            twin = copy.deepcopy(controller.agent, watch.unwatched | kept)
             controller.probe = controller.caller_of(twin)
         recorder = controller.stack.recorders[0]
         seen = np.array(recorder.observations[: recorder.played])

@@ -17,7 +17,7 @@ from storage_env import StorageEnv
 from storage_env.problem import Problem
 
 
-def copy_of(env: Any, problem: Problem, memo: dict[int, Any], rewards: bool) -> Any:
+def copy_of(env: Any, problem: Problem, memo: dict[int, Any]) -> Any:
     """A single environment's wrappers on a `RecordingEnv`. `memo` maps ids to their copies."""
     layers, core = chain_of(env)
     kind = type(core) if wrappers_of(core) else None  # the user's own subclass of StorageEnv
@@ -30,20 +30,16 @@ def copy_of(env: Any, problem: Problem, memo: dict[int, Any], rewards: bool) -> 
         base.spec = core.spec
         usual = vars(base).keys() - ({"observation_space", "action_space"} if kind else set())
         _fill(base, {name: each for name, each in vars(core).items() if name not in usual}, memo)
-    return lay_over(layers, base, memo, rewards)
+    return lay_over(layers, base, memo)
 
 
-def lay_over(layers: list[Layer], env: Any, memo: dict[int, Any], rewards: bool) -> Any:
-    """Copy wrappers onto `env`, and return the outermost.
-
-    Monitors are left out, since a copy would write to the user's files. So are wrappers that
-    change only the reward, unless `rewards` says that another wrapper may read it.
-    """
+def lay_over(layers: list[Layer], env: Any, memo: dict[int, Any]) -> Any:
+    """Copy wrappers onto `env`, bar monitors, whose copies would write to the user's files."""
     copied = []
     for layer in reversed(layers):
         if layer.time_limit:
             env = OptionalTimeLimit(env, layer.time_limit)
-        elif layer.changes_policy or (rewards and not layer.only_records):
+        elif not layer.only_records:
             # Stable-Baselines3's wrappers break `copy.deepcopy`, so they go attribute by attribute.
             env = object.__new__(type(layer.wrapper))
             copied.append((env, vars(layer.wrapper)))

@@ -36,7 +36,7 @@ def is_model(agent: Any) -> bool:
 
 def stack_for(agent: Any, task: Any, problem: Problem) -> Stack:
     """The task's wrappers; or, if the task is only named, those that the model was trained in."""
-    stack, env = Stack(task, problem), training_env(agent)
+    stack, env = Stack(task, problem, agent), training_env(agent)
     layers = [each for each in wrappers_of(env) if not _normalizes(each.wrapper)]
     names = [each.name for each in layers if each.changes_policy and each.name not in stack.names]
     if not names:
@@ -47,7 +47,7 @@ def stack_for(agent: Any, task: Any, problem: Problem) -> Stack:
     )
     if stack.task is None:
         try:
-            stack = Stack(env, problem)
+            stack = Stack(env, problem, agent)
             message = f"Scoring through {', '.join(names)}, under which the model was trained."
         except ValueError:  # they cannot be copied, so the task is scored as it was given
             pass

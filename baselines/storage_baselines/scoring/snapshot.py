@@ -44,8 +44,9 @@ class Snapshot:
 
     Attributes:
         opaque: Whether they hold state that a snapshot cannot show, such as an iterator's.
-        names: The names and strings in the user's code that acting can run.
-        unwatched: By id, the objects that were met but not entered, such as environments.
+        names: The attribute names and strings in the user's code that acting can run.
+        reached: All the objects that were met, by id.
+        unwatched: Those of them that were not entered, such as environments.
     """
 
     def __init__(self, *roots: Any) -> None:
@@ -53,13 +54,13 @@ class Snapshot:
         self.unwatched: dict[int, Any] = {}
         self._held: list[tuple[Reader, list[Any]]] = []
         self._generators = [(global_states, global_states())]
-        self._met: dict[int, Any] = {}
+        self.reached: dict[int, Any] = {}
         self._namespaces: list[Any] = []
         self._homes = set(map(_package, roots)) - _CLOSED - _OUR_PACKAGES
         self._homes -= {"builtins", "functools", "gymnasium", "numpy", "torch", "flax", "equinox"}
         self._queue = deque(roots)
-        while self._queue and len(self._met) < _MOST_OBJECTS:
-            if id(thing := self._queue.popleft()) not in self._met:
+        while self._queue and len(self.reached) < _MOST_OBJECTS:
+            if id(thing := self._queue.popleft()) not in self.reached:
                 self._visit(thing)
             if not self._queue:  # only the methods that are named, since others may draw weights
                 self._add([each for space in self._namespaces for each in self._named_in(space)])
@@ -67,10 +68,7 @@ class Snapshot:
 
     @property
     def packages(self) -> set[str]:
-        return set(map(_package, self._met.values()))
-
-    def reaches(self, thing: Any) -> bool:
-        return id(thing) in self._met
+        return set(map(_package, self.reached.values()))
 
     def changed(self) -> bool:
         pairs = ((read(), held) for read, held in self._held)
@@ -82,14 +80,14 @@ class Snapshot:
 
     def _add(self, things: list[Any]) -> None:
         fresh = (each for each in things if not isinstance(each, _ATOMS))
-        self._queue.extend(each for each in fresh if id(each) not in self._met)
+        self._queue.extend(each for each in fresh if id(each) not in self.reached)
 
     def _watch(self, read: Reader) -> None:
         self._held.append((read, held := read()))
         self._add(held)
 
     def _visit(self, thing: Any) -> None:
-        self._met[id(thing)] = thing
+        self.reached[id(thing)] = thing
         package = _package(thing)
         if read := state_reader(thing):
             self._generators.append((read, read()))
@@ -121,8 +119,9 @@ class Snapshot:
         self._add([*(function.__closure__ or ()), vars(function)])
         if self._is_users(function):
             steps = list(_instructions(function.__code__))
-            self.names |= {each.argval for each in steps if isinstance(each.argval, str)}
+            self.names |= {each.argval for each in steps if _names_an_attribute(each)}
             names = {each.argval for each in steps if each.opname.endswith("_GLOBAL")}
+            self.opaque |= bool(names & _FRESH_CHANCE)
             self._add([function.__defaults__, function.__kwdefaults__])
             self._watch(lambda: list(map(function.__globals__.get, names)))
 
@@ -166,11 +165,16 @@ def _package(thing: Any) -> str:
 
 
 def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
-    """Those of a function and of the functions within it, bar its use of local variables."""
-    yield from (each for each in dis.get_instructions(code) if "_FAST" not in each.opname)
+    """Those of a function and of the functions within it."""
+    yield from dis.get_instructions(code)
     for inner in code.co_consts:
         if isinstance(inner, types.CodeType):
             yield from _instructions(inner)
+
+
+def _names_an_attribute(step: dis.Instruction) -> bool:
+    kinds = ("_ATTR", "_METHOD", "_CONST", "IMPORT_FROM", "IMPORT_NAME")
+    return step.opname.endswith(kinds) and isinstance(step.argval, str)
 
 
 def _is_same(first: Any, second: Any) -> bool:

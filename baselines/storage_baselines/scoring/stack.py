@@ -49,7 +49,7 @@ class Stack:
         width: How many members the task has, or 0 if it is no vector.
     """
 
-    def __init__(self, task: Any, problem: Problem) -> None:
+    def __init__(self, task: Any, problem: Problem, agent: Any) -> None:
         self.task: Any = None if isinstance(task, str | Problem) else task
         outer, batch = chain_of(self.task)
         if batch is None or isinstance(batch, StorageEnv):
@@ -62,14 +62,15 @@ class Stack:
         self.names = list(dict.fromkeys(each.name for each in changing))
         _check_spaces(batch, problem, self.names)
         unlisted = list(dict.fromkeys(each.name for each in changing if not each.is_stateless))
-        memo: dict[int, Any] = {}
+        # What a wrapper shares with the agent, such as a record of `info`, stays shared.
+        memo = Snapshot(agent).reached if self.task is not None else {}
         needed = members if unlisted or any(each.changes_policy for each in inner) else members[:1]
-        envs = [copies.copy_of(member, problem, memo, bool(unlisted)) for member in needed]
+        envs = [copies.copy_of(member, problem, memo) for member in needed]
         self.unlisted = unlisted = unlisted or ([] if _alike(envs) else self.names)
         self.plays_vector = bool(self.width and unlisted)
         envs = envs if self.plays_vector else envs[:1]
         memo[id(batch)] = base = copies.vector_like(batch, envs) if self.plays_vector else batch
-        top = copies.lay_over(outer, base, memo, bool(unlisted))
+        top = copies.lay_over(outer, base, memo)
         self.env = top if self.plays_vector else envs[0]
         self.recorders: list[RecordingEnv] = [env.unwrapped for env in envs]
         outer = _layers_of(top) if self.width else []
@@ -90,22 +91,16 @@ class Stack:
         if self.task is None:
             return False
         layers, core = chain_of(self.task)
-        parts, wrappers = (
-            [*(each.wrapper for each in layers), core],
-            [x.wrapper for x in self.layers],
-        )
-        functions = [
-            each for wrapper in wrappers for each in vars(wrapper).values() if callable(each)
-        ]
-        methods = [
-            x for each in wrappers if not is_from_library(each) for x in vars(type(each)).values()
-        ]
+        parts, held, methods = [*(each.wrapper for each in layers), core], [agent], list[Any]()
+        for wrapper in (layer.wrapper for layer in self.layers):
+            held += filter(callable, vars(wrapper).values())
+            methods += [] if is_from_library(wrapper) else vars(type(wrapper)).values()
         state = {name for part in parts for name in dir(part)}
         # A wrapper's methods name `step` and its own attributes in any case.
-        for code, names in (([agent, *functions], state), (methods, set(vars(core)))):
+        for code, names in ((held, state), (methods, set(vars(core)))):
             snapshot = Snapshot(*code)
             read = [x for x in snapshot.names & names - _CONSTANT if not x.endswith("_space")]
-            if read and any(map(snapshot.reaches, parts)):
+            if read and any(id(part) in snapshot.reached for part in parts):
                 if self.width:
                     raise ValueError(
                         f"The agent or a wrapper reads {min(read)} from the vector environment "
