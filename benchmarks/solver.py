@@ -43,8 +43,8 @@ def discrete_dp(intervals: int, cells: int) -> float:
     state, action = np.nonzero(allowed)
     levels = choices[state, action]
 
-    generation, _ = dynamics.outcomes(PROBLEM, storage[state], net[state], levels)
-    cost = PROBLEM.cost(generation, dynamics.risk(PROBLEM, levels))
+    flows = dynamics.settle(PROBLEM, storage[state], 0.0, net[state], levels)
+    cost = PROBLEM.cost_of(flows._replace(lost=dynamics.risk(PROBLEM, levels)))
     position = levels / grid[1]
     below = np.minimum(position.astype(int), intervals - 1)
     rows = np.arange(state.size)

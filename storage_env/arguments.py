@@ -6,7 +6,7 @@ from typing import Any
 
 from storage_env import checks
 from storage_env.physics import System
-from storage_env.sources import Law, Source
+from storage_env.sources import Law, Replay, Source
 
 
 def action_of(values: Mapping[str, Any], system: System) -> str:
@@ -71,17 +71,17 @@ def initial_storage_of(value: Any, system: System) -> float | None:
 def scale_of(source: Source) -> float:
     """The standard deviation of Δ, or its size where it never varies."""
     size = max(abs(source.lowest), abs(source.highest))
-    if isinstance(source, Law) and not source.bounded:
-        return source.std
+    if math.isinf(size) or (isinstance(source, Law) and not source.bounded):
+        return source.std or 1.0
     return source.std if source.std > 1e-12 * size else size or 1.0
 
 
 def observed_range(source: Source, system: System, scale: float) -> tuple[float, float]:
-    if isinstance(source, Law):
-        # Beyond `reach`, storage fills or empties and load is lost whatever the exact Δ.
-        reach = system.storage_capacity / system.charge_efficiency
-        if math.isfinite(system.generation_capacity):
-            reach += system.generation_capacity
-        bound = max(100.0, 2 * (reach + abs(source.mean)) / scale)
-        return -bound, bound
-    return min(source.lowest / scale, -1.0), max(source.highest / scale, 1.0)
+    if isinstance(source, Replay):
+        return min(source.lowest / scale, -1.0), max(source.highest / scale, 1.0)
+    # Beyond `reach`, storage fills or empties and load is lost whatever the exact Δ.
+    reach = system.storage_capacity / system.charge_efficiency
+    if math.isfinite(system.generation_capacity):
+        reach += system.generation_capacity
+    bound = max(100.0, 2 * (reach + abs(getattr(source, "mean", 0.0))) / scale)
+    return -bound, bound

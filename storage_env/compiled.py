@@ -13,16 +13,18 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from storage_env import encoding, physics
+from storage_env import arrays
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _digest = hashlib.sha256()
-for _module in (physics, encoding):
-    _digest.update(inspect.getsource(_module).encode())
-    for _, _function in inspect.getmembers(_module, inspect.isfunction):
-        if _function.__module__ == _module.__name__:
-            register_jitable(error_model="numpy", forceinline=True)(_function)
+
+
+def inlined(function: Function) -> Function:
+    """Let compiled loops call a function at no cost. It may not make arrays."""
+    return cast(
+        Function, register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function)
+    )
 
 
 def compiled(function: Function) -> Function:
@@ -33,3 +35,9 @@ def compiled(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
     except RuntimeError:  # neither the install nor the user's cache folder is writable
         return cast(Function, numba.njit(error_model="numpy")(function))
+
+
+for _module in arrays.MODULES:
+    _digest.update(inspect.getsource(_module).encode())
+    for _function in arrays.functions_of(_module).values():
+        inlined(_function)

@@ -1,14 +1,12 @@
 """Between an agent's numbers and MW, so that nobody hand-codes the scaling."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from storage_env.encoding import Encoding, full_power, signal_column
-from storage_env.physics import System, level, power_between
+from storage_env.arrays import on_numpy
+from storage_env.observations import CLOCK, prices_seen
 from storage_env.problem import Problem, problem_of
 
 
@@ -16,7 +14,8 @@ def observation_to_mw(env: Any, observation: ArrayLike) -> tuple[Any, Any]:
     """The stored power S and net generation Δ in an observation, or in a batch of them."""
     problem = problem_of(env)
     values = _checked(problem, observation)
-    return values[..., 0] * problem.storage_capacity, values[..., 1] * problem.scale
+    storage, net = values[..., problem.layout.storage], values[..., problem.layout.net]
+    return storage * problem.storage_capacity, net * problem.scale
 
 
 def last_generation(env: Any, observation: ArrayLike) -> Any:
@@ -24,16 +23,14 @@ def last_generation(env: Any, observation: ArrayLike) -> Any:
     problem = problem_of(env)
     if not problem.ramped:
         raise ValueError("The last generation is observed only with a finite ramp_limit.")
-    return _checked(problem, observation)[..., -1] * problem.system.generation_capacity
+    share = _checked(problem, observation)[..., problem.layout.last_generation]
+    return share * problem.system.generation_capacity
 
 
 def current_price(env: Any, observation: ArrayLike) -> Any:
     """The price in an observation or a batch, which is 1 if the task has none."""
     problem = problem_of(env)
-    values = _checked(problem, observation)
-    if not problem.priced:
-        return np.ones(values.shape[:-1])[()]
-    return values[..., signal_column(problem.encoding)] * problem.price_scale
+    return prices_seen(problem.encoding, _checked(problem, observation)).buy
 
 
 def _checked(problem: Problem, observation: ArrayLike) -> NDArray[np.float64]:
@@ -58,8 +55,7 @@ def generation_to_action(env: Any, generation: ArrayLike, observation: ArrayLike
             generation = np.maximum(generation, last - ramp)
         power = observation_to_mw(problem, observation)[1] + np.maximum(generation, 0.0)
         return power_to_action(problem, power, observation)
-    change = generation - last_generation(problem, observation)
-    return _in_action_space(problem.encoding, change / (problem.system.ramp_limit or 1.0))
+    return move_to_action(problem, 0.0, last_generation(problem, observation), 0.0, generation)
 
 
 def power_to_action(env: Any, power: ArrayLike, observation: ArrayLike | None = None) -> Any:
@@ -71,35 +67,30 @@ def power_to_action(env: Any, power: ArrayLike, observation: ArrayLike | None = 
     system, power = problem.system, np.asarray(power, np.float64)
     if np.isnan(power).any():
         raise ValueError("power must be a number in MW, not NaN.")
-    if not (problem.encoding.target or problem.encoding.generation):
-        full = np.where(power > 0, full_power(system, True), full_power(system, False))
-        share = np.divide(power, full, out=np.zeros_like(power), where=full > 0)
-        return _in_action_space(problem.encoding, share)
+    if problem.action == "power":
+        share = on_numpy.share(power, on_numpy.full_power(system, power > 0))
+        return _in_action_space(problem, share)
     if observation is None:
         raise ValueError("power_to_action needs the observation unless action='power'.")
     storage, net = observation_to_mw(problem, observation)
-    if problem.encoding.generation:
-        room = _each(power_between, system, storage, system.storage_capacity)
-        power = np.minimum(power, np.minimum(room, system.charge_limit))
+    if problem.action == "generation":
+        power = np.minimum(power, on_numpy.headroom(system, storage))
         return generation_to_action(problem, power - net, observation)
-    return target_to_action(problem, _each(level, system, storage, power))
+    return move_to_action(problem, storage, 0.0, on_numpy.level(system, storage, power), 0.0)
 
 
-def _each(function: Callable[..., float], system: System, *arrays: Any) -> Any:
-    """A function of the physics over arrays, without loading Numba."""
-    return np.vectorize(partial(function, system), otypes=[float])(*arrays)
+def move_to_action(
+    problem: Problem, storage: Any, last_generation: Any, next_storage: Any, generation: Any
+) -> Any:
+    """The action nearest to the move from (S, G_last) to (S', G)."""
+    move = storage, last_generation, next_storage, generation
+    return _in_action_space(problem, on_numpy.action_for(problem.system, problem.encoding, *move))
 
 
-def target_to_action(problem: Problem, target: Any) -> Any:
-    """The action nearest to a target level in MW, under `action="target"`."""
-    share = 2 * target / (problem.storage_capacity or 1.0) - 1
-    return _in_action_space(problem.encoding, share)
-
-
-def _in_action_space(encoding: Encoding, share: Any) -> NDArray[Any]:
+def _in_action_space(problem: Problem, share: Any) -> NDArray[Any]:
     share = np.clip(share, -1.0, 1.0)
-    if encoding.levels:
-        return np.rint((share + 1) / 2 * (encoding.levels - 1)).astype(np.int64)
+    if problem.levels:
+        return np.rint((share + 1) / 2 * (problem.levels - 1)).astype(np.int64)
     return np.asarray(share, np.float32)[..., None]
 
 
@@ -107,7 +98,8 @@ def phase_of(observations: NDArray[Any], phases: int) -> NDArray[np.int64]:
     """Which of `phases` equal parts of the day each observation's clock shows."""
     if phases == 1:
         return np.zeros(observations.shape[:-1], np.int64)
-    share = np.arctan2(observations[..., 2], observations[..., 3], dtype=np.float64) / (2 * np.pi)
+    sine, cosine = observations[..., CLOCK], observations[..., CLOCK + 1]
+    share = np.arctan2(sine, cosine, dtype=np.float64) / (2 * np.pi)
     return np.floor(share * phases + PHASE_MARGIN).astype(np.int64) % phases
 
 

@@ -9,79 +9,76 @@ import numpy as np
 from numpy.typing import NDArray
 
 from storage_env import kernels
+from storage_env.arrays import on_numpy
 from storage_env.checks import Floats
 from storage_env.encoding import invalid_action
+from storage_env.physics import Flows
 from storage_env.problem import Problem
 
 
-def requested_levels(problem: Problem, storage: Floats, power: Floats) -> Floats:
+def requested_levels(problem: Problem, storage: Any, power: Any) -> Floats:
     """The S' that each bus-side power leads to."""
-    return kernels.requested_levels(problem.system, storage, power)
+    return on_numpy.level(problem.system, storage, power)
 
 
 def powers(problem: Problem, storage: Any, levels: Any) -> Floats:
-    """The bus-side power C − D that leads from S to S', over arrays that broadcast."""
-    storage, levels = np.broadcast_arrays(storage, levels)
-    found = kernels.powers_between(problem.system, storage.flatten(), levels.flatten())
-    return found.reshape(storage.shape)
+    """The bus-side power C − D that leads from S to S'."""
+    return on_numpy.power_for(problem.system, levels - storage)
+
+
+def threshold_moves(
+    problem: Problem, storage: Floats, last: Floats, net: Floats, thresholds: tuple[float, float]
+) -> tuple[Floats, Floats]:
+    """S' and G under the two-threshold policy."""
+    return kernels.threshold_slots(problem.system, storage, last, net, *thresholds)
 
 
 def threshold_levels(
     problem: Problem, storage: Floats, net: Floats, thresholds: tuple[float, float]
 ) -> Floats:
     """S' under the two-threshold policy, without a ramp limit."""
-    return kernels.threshold_levels(problem.system, storage, net, *thresholds)
+    return threshold_moves(problem, storage, np.zeros(net.size), net, thresholds)[0]
 
 
-def threshold_moves(
-    problem: Problem, storage: Floats, last: Floats, net: Floats, thresholds: tuple[float, float]
-) -> tuple[Floats, Floats]:
-    """S' and G under the two-threshold policy, with G held to its range."""
-    return kernels.ramped_threshold_moves(problem.system, storage, last, net, *thresholds)
+def settle(problem: Problem, storage: Any, last: Any, net: Any, levels: Any) -> Flows:
+    """The flows of each move from S to S', with the least G that balances the bus."""
+    outputs = on_numpy.output_range(problem.system, last)
+    return on_numpy.settle(problem.system, storage, net, levels, *outputs)
 
 
-def outcomes(
-    problem: Problem, storage: Floats, net: Floats, levels: Floats
-) -> tuple[Floats, Floats]:
-    """G, and 1 where load is lost, for each move from S to S' without a ramp limit."""
-    return kernels.outcomes(problem.system, storage, net, levels)
+def loss_edges(problem: Problem, storage: Any, last: Any = 0.0) -> Floats:
+    """The Δ below which load is lost."""
+    return on_numpy.loss_edge(problem.system, storage, last)
 
 
-def loss_edges(problem: Problem, storage: Floats, last: Any = 0.0) -> Floats:
-    """The Δ below which load is lost, in the shape of `storage`."""
-    last = np.full(storage.shape, last, np.float64)
-    return kernels.loss_edges(problem.system, storage.flatten(), last.ravel()).reshape(last.shape)
-
-
-def risk(problem: Problem, storage: Floats, last: Any = 0.0, slot: Any = 0) -> Floats:
+def risk(
+    problem: Problem, storage: Floats, last: Any = 0.0, slot: Any = 0, branch: Any = 0
+) -> Floats:
     """The probability of losing load from each state, under the problem's law."""
-    assert problem.law
-    return problem.law.below(loss_edges(problem, storage, last), slot)
+    return problem.exogenous.below(loss_edges(problem, storage, last), slot, branch)
 
 
 def observe(
-    problem: Problem, storage: Floats, nets: Floats, slot: Any, last: Any = 0.0
+    problem: Problem, storage: Floats, nets: Floats, slot: Any, last: Any = 0.0, branch: Any = 0
 ) -> NDArray[np.float32]:
     """One observation for each row of `nets`, which is Δ after its `history`.
 
-    The `slot` and G_last are each one number for all rows, or one for each.
+    The `slot`, G_last and `branch` are each one number for all rows, or one for each.
     """
     size = storage.size
     out = np.empty((size, problem.observation_size), np.float32)
-    cursors = np.full(size, problem.history)
-    states = storage, np.full(size, last, np.float64), np.full(size, slot, np.int64)
-    kernels.fill_observations(
-        problem.system, problem.encoding, problem.signals, nets, cursors, *states, out
-    )
+    constants = problem.system, problem.encoding, problem.layout, problem.exogenous.signals
+    slots = np.full(size, slot, np.int64)
+    states = storage, np.full(size, last, np.float64), slots, problem.exogenous.state(slots, branch)
+    kernels.fill_observations(*constants, nets, np.full(size, problem.history), *states, out)
     return out
 
 
-def act(
-    problem: Problem, storage: Floats, last: Floats, net: Floats, actions: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """S', G and 1 where load is lost, after each of an agent's actions."""
+def act(problem: Problem, storage: Floats, last: Floats, net: Floats, actions: Floats) -> Flows:
+    """The flows that follow each of an agent's actions."""
     bad = kernels.first_invalid(problem.encoding, actions)
     if bad >= 0:
         state = f"S = {storage[bad]:.4g} MW and Δ = {net[bad]:.4g} MW"
         raise invalid_action(problem.levels, f"{actions[bad]:g} from the agent at {state}")
-    return kernels.slots_played(problem.system, problem.encoding, storage, last, net, actions)
+    constants = problem.system, problem.encoding
+    return Flows(*kernels.played_slots(*constants, storage, last, net, actions))

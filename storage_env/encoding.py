@@ -1,16 +1,19 @@
-"""What an agent sees and what its actions mean, as plain functions that Numba can compile."""
+"""What an agent's actions mean. Like the physics, this runs on floats, arrays and Numba."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from storage_env.physics import (
+    Amount,
+    Flows,
+    Reach,
     System,
-    above_floor,
-    after_request,
     clip,
     dispatch,
+    level,
     output_range,
-    settle_between,
+    power_for,
+    settle,
     toward_target,
 )
 
@@ -19,7 +22,7 @@ class Encoding(NamedTuple):
     """How observations and actions stand for MW."""
 
     target: bool  # actions name a level, not a power
-    levels: int  # 0 for continuous actions
+    levels: int  # how many discrete actions there are, or 0 for continuous ones
     scale: float
     low: float  # the box of Δ/scale
     high: float
@@ -34,111 +37,78 @@ class Encoding(NamedTuple):
     period: int = 1  # after which prices repeat; 0 on a series
 
 
-def observation_size(encoding: Encoding) -> int:
-    return signal_column(encoding) + signal_count(encoding) + encoding.ramped
+def reach(encoding: Encoding) -> Reach:
+    """The moves that the action mode allows."""
+    return Reach(not (encoding.target or encoding.generation), encoding.generation)
 
 
-def signal_column(encoding: Encoding) -> int:
-    """Where the price and the observed columns begin in an observation."""
-    return 2 + 2 * encoding.clock + encoding.history
-
-
-def signal_count(encoding: Encoding) -> int:
-    return (encoding.price_scale > 0.0) + encoding.observed
-
-
-def signal_row(encoding: Encoding, rows: int, slot: int) -> int:
-    """The row of a slot among the prices and signals. Past a series' end, the last stays."""
-    return slot % encoding.period if encoding.period else min(slot, rows - 1)
-
-
-def state_of_charge(system: System, storage: float) -> float:
-    return storage / system.storage_capacity if system.storage_capacity > 0.0 else 0.0
-
-
-def output_share(system: System, last: float) -> float:
-    return last / system.generation_capacity if system.generation_capacity > 0.0 else 0.0
-
-
-def scaled(encoding: Encoding, net: float) -> float:
-    return clip(net / encoding.scale, encoding.low, encoding.high)
-
-
-def share_of_day(encoding: Encoding, slot: int) -> float:
-    if encoding.price_scale and encoding.period:  # whole days, which then repeat to the last bit
-        slot %= encoding.period
-    return (encoding.first_hour + slot * encoding.slot_hours) % 24.0 / 24.0
-
-
-def observe_slot(out: Any, encoding: Encoding, signals: Any, slot: int) -> None:
-    """Write the entries of an observation that the slot alone fixes: the clock and the signals."""
-    if encoding.clock:
-        angle = 2.0 * math.pi * share_of_day(encoding, slot)
-        out[2], out[3] = math.sin(angle), math.cos(angle)
-    if encoding.price_scale or encoding.observed:
-        column, row = signal_column(encoding), signal_row(encoding, len(signals), slot)
-        for signal in range(signals.shape[1]):
-            out[column + signal] = signals[row, signal]
-
-
-def observe_history(out: Any, encoding: Encoding, nets: Any, now: int) -> None:
-    """Write the earlier Δ of an observation, where `nets[now]` is the present one."""
-    column = 2 + 2 * encoding.clock
-    for lag in range(encoding.history):
-        out[column + lag] = scaled(encoding, nets[now - 1 - lag])
-
-
-def full_power(system: System, charging: bool) -> float:
+def full_power(system: System, charging: Amount) -> Amount:
     """The power that an action of +1 (charging) or −1 asks for, as a magnitude."""
-    if charging:
-        return clip(system.storage_capacity / system.charge_efficiency, 0.0, system.charge_limit)
-    return clip(system.storage_capacity * system.discharge_efficiency, 0.0, system.discharge_limit)
-
-
-def in_box(encoding: Encoding, action: float) -> float:
-    """An action or a level, as a number from −1 to 1."""
-    if encoding.levels:
-        action = 2.0 * action / (encoding.levels - 1) - 1.0
-    return clip(action, -1.0, 1.0)
-
-
-def apply_action(
-    system: System, encoding: Encoding, storage: float, net: float, action: float
-) -> float:
-    """The S' that an action leads to, without a ramp limit."""
-    action = in_box(encoding, action)
-    if encoding.target:
-        return toward_target(system, storage, net, (action + 1.0) / 2.0 * system.storage_capacity)
-    return after_request(system, storage, net, action * full_power(system, action > 0.0))
+    capacity = system.storage_capacity
+    span = (
+        capacity / system.charge_efficiency if charging else capacity * system.discharge_efficiency
+    )
+    limit = system.charge_limit if charging else system.discharge_limit
+    return span if span < limit else limit
 
 
 def act(
-    system: System, encoding: Encoding, storage: float, last: float, net: float, action: float
-) -> tuple[float, float, float, float, float, float]:
-    """One slot after G = `last`: (S', G, C, D, curtailed, unserved)."""
-    if not encoding.ramped:
-        level = apply_action(system, encoding, storage, net, action)
-        return (level,) + settle_between(
-            system, storage, net, level, 0.0, system.generation_capacity
-        )
+    system: System,
+    encoding: Encoding,
+    storage: Amount,
+    last_generation: Amount,
+    net: Amount,
+    action: Amount,
+) -> Flows:
+    """The slot that an action leads to."""
+    if encoding.levels:
+        action = 2.0 * action / (encoding.levels - 1) - 1.0
+    action = clip(action, -1.0, 1.0)
     if encoding.generation:
-        wanted = last + in_box(encoding, action) * system.ramp_limit
-        level, generation = dispatch(system, storage, last, net, wanted)
-        return (level,) + settle_between(system, storage, net, level, generation, generation)
-    floor, ceiling = output_range(system, last)
-    level = apply_action(
-        above_floor(system, floor, ceiling), encoding, storage, net + floor, action
-    )
-    return (level,) + settle_between(system, storage, net, level, floor, ceiling)
+        wanted = last_generation + action * system.ramp_limit
+        return dispatch(system, storage, last_generation, net, wanted)
+    floor, ceiling = 0.0, system.generation_capacity
+    if encoding.ramped:
+        floor, ceiling = output_range(system, last_generation)
+    if encoding.target:
+        target = (action + 1.0) / 2.0 * system.storage_capacity
+        next_storage = toward_target(system, storage, net + floor, ceiling - floor, target)
+    else:
+        power = action * full_power(system, action > 0.0)
+        spare = net + floor + (ceiling - floor)
+        next_storage = level(system, storage, power if power < spare else spare)
+    return settle(system, storage, net, next_storage, floor, ceiling)
+
+
+def share(part: Amount, whole: Amount) -> Amount:
+    """part / whole, or 0 where there is no whole."""
+    return part / (whole if whole > 0.0 else math.inf)
+
+
+def action_for(
+    system: System,
+    encoding: Encoding,
+    storage: Amount,
+    last_generation: Amount,
+    next_storage: Amount,
+    generation: Amount,
+) -> Amount:
+    """The number that asks for the move to (S', G), before it is held to [−1, 1]."""
+    if encoding.generation:
+        return share(generation - last_generation, system.ramp_limit)
+    if encoding.target:
+        return 2.0 * share(next_storage, system.storage_capacity) - 1.0
+    power = power_for(system, next_storage - storage)
+    return share(power, full_power(system, power > 0.0))
 
 
 def is_valid(encoding: Encoding, action: float) -> bool:
-    """Whether an action is a number, and one of the levels if there are any."""
+    """Whether an action is a number, and one of the discrete ones if there are any."""
     if encoding.levels:
         return 0 <= action < encoding.levels and action == int(action)
     return action == action
 
 
-def invalid_action(levels: int, found: object) -> ValueError:
-    wanted = f"one integer from 0 to {levels - 1}" if levels else "one number, not NaN, in [-1, 1]"
+def invalid_action(count: int, found: object) -> ValueError:
+    wanted = f"one integer from 0 to {count - 1}" if count else "one number, not NaN, in [-1, 1]"
     return ValueError(f"action must be {wanted}; got {found}.")

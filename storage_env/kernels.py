@@ -1,34 +1,31 @@
 """The physics as compiled loops over flat arrays. Other packages use them through `dynamics`."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from storage_env import encoding as codes
-from storage_env import physics
+from storage_env import observations, physics
 from storage_env.checks import Floats
-from storage_env.compiled import compiled
+from storage_env.compiled import compiled, inlined
 from storage_env.encoding import Encoding
-from storage_env.physics import System
+from storage_env.observations import Layout
+from storage_env.physics import Flows, System
+
+_FLOW_COUNT = len(Flows._fields)
 
 
 @compiled
-def threshold_levels(
-    system: System, storage: Floats, net: Floats, charge: float, discharge: float
-) -> Floats:
-    """S' under the two-threshold policy."""
-    levels = np.empty(storage.size)
-    for i in range(storage.size):
-        levels[i] = physics.two_threshold(system, storage[i], net[i], charge, discharge)
-    return levels
+def empty_flows(size: int) -> Floats:
+    """A row for each field of `Flows`."""
+    return np.empty((_FLOW_COUNT, size))
 
 
-@compiled
-def requested_levels(system: System, storage: Floats, power: Floats) -> Floats:
-    """The S' that each bus-side power leads to."""
-    levels = np.empty(storage.size)
-    for i in range(storage.size):
-        levels[i] = physics.level(system, storage[i], power[i])
-    return levels
+@inlined
+def store(out: Floats, column: int, flows: Flows) -> None:
+    for row in range(_FLOW_COUNT):
+        out[row, column] = flows[row]
 
 
 @compiled
@@ -41,86 +38,58 @@ def first_invalid(encoding: Encoding, actions: Floats) -> int:
 
 
 @compiled
-def powers_between(system: System, storage: Floats, levels: Floats) -> Floats:
-    """The bus-side power behind each move from `storage` to `levels`."""
-    powers = np.empty(storage.size)
-    for i in range(storage.size):
-        powers[i] = physics.power_between(system, storage[i], levels[i])
-    return powers
-
-
-@compiled
-def loss_edges(system: System, storage: Floats, last: Floats) -> Floats:
-    """The Δ below which load is lost, at each S and G_last."""
-    edges = np.empty(storage.size)
-    for i in range(storage.size):
-        edges[i] = physics.loss_edge(system, storage[i], last[i])
-    return edges
-
-
-@compiled
-def ramped_threshold_moves(
+def threshold_slots(
     system: System, storage: Floats, last: Floats, net: Floats, charge: float, discharge: float
 ) -> tuple[Floats, Floats]:
     """S' and G under the two-threshold policy."""
     levels, generation = np.empty(net.size), np.empty(net.size)
     for i in range(net.size):
-        levels[i], generation[i], _ = physics.ramped_two_threshold(
-            system, storage[i], last[i], net[i], charge, discharge
-        )
+        flows = physics.two_threshold(system, storage[i], last[i], net[i], charge, discharge)
+        levels[i], generation[i] = flows.level, flows.generation
     return levels, generation
 
 
 @compiled
-def outcomes(system: System, storage: Floats, net: Floats, levels: Floats) -> tuple[Floats, Floats]:
-    """G, and 1 where load is lost, for each move from `storage` to `levels`."""
-    generation, lost = np.empty(storage.size), np.empty(storage.size)
-    for i in range(storage.size):
-        generation[i], _, _, _, unserved = physics.settle(system, storage[i], net[i], levels[i])
-        lost[i] = unserved > 0.0
-    return generation, lost
-
-
-@compiled
-def slots_played(
+def played_slots(
     system: System, encoding: Encoding, storage: Floats, last: Floats, net: Floats, actions: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """S', G, and 1 where load is lost, after each action. It holds under a ramp limit too."""
-    levels, generation, lost = np.empty(net.size), np.empty(net.size), np.empty(net.size)
+) -> Floats:
+    out = empty_flows(net.size)
     for i in range(net.size):
-        levels[i], generation[i], _, _, _, unserved = codes.act(
-            system, encoding, storage[i], last[i], net[i], actions[i]
-        )
-        lost[i] = unserved > 0.0
-    return levels, generation, lost
+        store(out, i, codes.act(system, encoding, storage[i], last[i], net[i], actions[i]))
+    return out
 
 
 @compiled
 def fill_observations(
     system: System,
     encoding: Encoding,
+    layout: Layout,
     signals: Floats,
     nets: Floats,
     cursors: NDArray[np.int64],
     storage: Floats,
     last: Floats,
     slots: NDArray[np.int64],
+    states: NDArray[np.int64],
     out: NDArray[np.float32],
 ) -> None:
+    """`observations.observe` for a batch of tapes, in a tenth of the time."""
     for i in range(storage.size):
-        out[i, 0] = codes.state_of_charge(system, storage[i])
-        out[i, 1] = codes.scaled(encoding, nets[i, cursors[i]])
-    if encoding.clock or signals.shape[1]:
-        # Rows in the same slot, as all are on a law, share one sine and cosine.
-        shared = np.zeros(out.shape[1], np.float32)
+        out[i, observations.STORAGE] = codes.share(storage[i], system.storage_capacity)
+        out[i, observations.NET] = observations.scaled(encoding, nets[i, cursors[i]])
+    if encoding.clock:
         for i in range(storage.size):
-            if i == 0 or slots[i] != slots[i - 1]:
-                codes.observe_slot(shared, encoding, signals, slots[i])
-            for column in range(2, shared.size):
-                out[i, column] = shared[column]
-    if encoding.history:
+            if i == 0 or slots[i] != slots[i - 1]:  # on a law, all share one sine and cosine
+                angle = 2.0 * math.pi * observations.share_of_day(encoding, slots[i])
+                sine, cosine = math.sin(angle), math.cos(angle)
+            out[i, observations.CLOCK], out[i, observations.CLOCK + 1] = sine, cosine
+    for i in range(storage.size if encoding.history else 0):
+        for lag in range(encoding.history):
+            earlier = nets[i, cursors[i] - 1 - lag]
+            out[i, layout.history + lag] = observations.scaled(encoding, earlier)
+    for signal in range(signals.shape[1]):
         for i in range(storage.size):
-            codes.observe_history(out[i], encoding, nets[i], cursors[i])
+            out[i, layout.price + signal] = signals[states[i], signal]
     if encoding.ramped:
         for i in range(storage.size):
-            out[i, -1] = codes.output_share(system, last[i])
+            out[i, layout.last_generation] = codes.share(last[i], system.generation_capacity)

@@ -12,15 +12,15 @@ A ramp limit R, which is not in the paper, holds G between a floor max(0, G_last
 min(Gmax, G_last + R). The floor runs whatever happens, as a renewable does. So such a slot is one
 of the paper's, with Δ + floor for Δ and ceiling − floor for Gmax.
 
-These are plain functions of floats, which `storage_env.compiled` also hands to Numba.
+These are plain functions of floats, which branch only as `a if condition else b`. So
+`storage_env.arrays` can run them on NumPy or JAX, and `storage_env.compiled` on Numba.
 """
 
 import math
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
-
-Amount = TypeVar("Amount", float, np.ndarray)
+Amount: TypeAlias = Any
+"""A float, or an array of them."""
 
 ROUNDING = 1e-9
 """An imbalance under this many MW is floating-point error."""
@@ -45,13 +45,51 @@ class System(NamedTuple):
         return self.charge_efficiency * self.discharge_efficiency
 
 
-def clip(value: float, low: float, high: float) -> float:
-    # Twice as fast as min and max when interpreted, and free of branches when compiled.
+class Prices(NamedTuple):
+    """The part of the cost that changes from slot to slot."""
+
+    buy: Amount = 1.0  # of generation
+
+
+class Flows(NamedTuple):
+    """What a slot did, or its mean over many."""
+
+    level: Amount  # S'
+    generation: Amount  # G
+    charge: Amount  # C
+    discharge: Amount  # D
+    surplus: Amount  # what neither the load nor the store takes
+    unserved: Amount  # load that is not met
+    lost: Amount  # 1 if any load is not met, or the probability of that
+
+
+class Reach(NamedTuple):
+    """Which moves an action mode allows besides those that balance the bus."""
+
+    spills: bool  # the store may add to a surplus, or leave one that it has room for
+    overruns: bool  # the generator may run above what the load and the store take
+
+
+def clip(value: Amount, low: Amount, high: Amount) -> Amount:
     value = value if value > low else low
     return value if value < high else high
 
 
-def move(system: System, power: float) -> float:
+def cost(system: System, prices: Prices, flows: Flows, loss: Amount) -> Amount:
+    """Rates times flows. Being linear in the flows, it holds for their means too.
+
+    `loss` is `flows.lost`, or a probability that is charged in its place.
+    """
+    bill = prices.buy * flows.generation
+    return system.generation_weight * bill + system.loss_weight * loss
+
+
+def prices_in(table: Any, state: Any) -> Prices:
+    """The prices of an exogenous state, from a table with a row for each price."""
+    return Prices(table[0, state])
+
+
+def move(system: System, power: Amount) -> Amount:
     """The change in S from a bus-side power (positive charges), after the rate limits."""
     power = clip(power, -system.discharge_limit, system.charge_limit)
     charged, discharged = power * system.charge_efficiency, power / system.discharge_efficiency
@@ -59,116 +97,135 @@ def move(system: System, power: float) -> float:
     return charged if charged < discharged else discharged
 
 
-def power_for(system: System, change: float) -> float:
+def power_for(system: System, change: Amount) -> Amount:
     """The bus-side power C − D that changes S by `change`: the inverse of `move`."""
     charge, discharge = change / system.charge_efficiency, change * system.discharge_efficiency
     return charge if charge > discharge else discharge
 
 
-def level(system: System, storage: float, power: float) -> float:
+def level(system: System, storage: Amount, power: Amount) -> Amount:
     """The S' that a bus-side power leads to."""
     return clip(storage + move(system, power), 0.0, system.storage_capacity)
 
 
-def power_between(system: System, storage: float, next_storage: float) -> float:
-    """The bus-side power that leads from S to S': the inverse of `level`."""
-    return power_for(system, next_storage - storage)
-
-
-def toward_target(system: System, storage: float, net: float, target: float) -> float:
-    """The S' nearest to `target` that neither wastes surplus nor sheds load."""
-    natural = level(system, storage, net)
-    highest = level(system, storage, net + system.generation_capacity)
-    return clip(target, natural, highest)
-
-
-def after_request(system: System, storage: float, net: float, power: float) -> float:
-    """The S' that a requested power leads to, cut back to what the bus can spare."""
-    spare = net + system.generation_capacity
-    return level(system, storage, power if power < spare else spare)
-
-
-def two_threshold(
-    system: System, storage: float, net: float, charge_threshold: float, discharge_threshold: float
-) -> float:
-    """The S' of the paper's policies: (0, 0) is Theorems 1 and 3, (Smax, Smax) is 2 and 4."""
-    return toward_target(system, storage, net, clip(storage, charge_threshold, discharge_threshold))
-
-
-def reserve(system: System, storage: float) -> float:
+def reserve(system: System, storage: Amount) -> Amount:
     """min(ηd·S, Dmax): the most that the storage can deliver."""
     stored, limit = system.discharge_efficiency * storage, system.discharge_limit
     return stored if stored < limit else limit
 
 
-def supply(system: System, storage: float) -> float:
-    """Gmax + min(ηd·S, Dmax): the largest deficit that can be met."""
-    return system.generation_capacity + reserve(system, storage)
-
-
-def settle_between(
-    system: System, storage: float, net: float, next_storage: float, floor: float, ceiling: float
-) -> tuple[float, float, float, float, float]:
-    """Balance the move from S to S' with the least G in a range: (G, C, D, curtailed, unserved)."""
-    power = power_between(system, storage, next_storage)
-    charge = clip(power, 0.0, system.charge_limit)
-    discharge = clip(-power, 0.0, system.discharge_limit)
-    deficit = power - net
-    generation = clip(deficit, floor, ceiling) if deficit - floor > ROUNDING else floor
-    curtailed = floor - deficit if floor - deficit > ROUNDING else 0.0
-    shortfall = -net - (ceiling + reserve(system, storage))
-    unserved = shortfall if shortfall > ROUNDING else 0.0
-    return generation, charge, discharge, curtailed, unserved
-
-
-def settle(
-    system: System, storage: float, net: float, next_storage: float
-) -> tuple[float, float, float, float, float]:
-    """The same for the paper's generator, which is free from 0 to Gmax."""
-    return settle_between(system, storage, net, next_storage, 0.0, system.generation_capacity)
-
-
-def output_range(system: System, last: float) -> tuple[float, float]:
-    """The floor and the ceiling of G, in the slot after one with G = `last`."""
-    floor, ceiling, most = (
-        last - system.ramp_limit,
-        last + system.ramp_limit,
-        system.generation_capacity,
+def headroom(system: System, storage: Amount) -> Amount:
+    """min((Smax − S)/ηc, Cmax): the most that the storage can take."""
+    room, limit = (
+        (system.storage_capacity - storage) / system.charge_efficiency,
+        system.charge_limit,
     )
+    return room if room < limit else limit
+
+
+def output_range(system: System, last_generation: Amount) -> tuple[Amount, Amount]:
+    """The floor and the ceiling of G, which are 0 and Gmax without a ramp limit."""
+    floor, ceiling = last_generation - system.ramp_limit, last_generation + system.ramp_limit
+    most = system.generation_capacity
     return floor if floor > 0.0 else 0.0, ceiling if ceiling < most else most
 
 
-def above_floor(system: System, floor: float, ceiling: float) -> System:
-    """The paper's system, whose generator is the part of this one that is free to move."""
-    return System(system[0], ceiling - floor, *system[2:])
+def loss_edge(system: System, storage: Amount, last_generation: Amount) -> Amount:
+    """The Δ below which load is lost."""
+    _, ceiling = output_range(system, last_generation)
+    return -(ceiling + reserve(system, storage)) - ROUNDING
+
+
+def settle(
+    system: System,
+    storage: Amount,
+    net: Amount,
+    next_storage: Amount,
+    floor: Amount,
+    ceiling: Amount,
+) -> Flows:
+    """Balance the move from S to S' with the least G from `floor` to `ceiling`."""
+    power = power_for(system, next_storage - storage)
+    charge = power if power < system.charge_limit else system.charge_limit
+    discharge = -power if -power < system.discharge_limit else system.discharge_limit
+    deficit = power - net
+    generation = deficit if deficit < ceiling else ceiling
+    shortfall = -net - (ceiling + reserve(system, storage))
+    return Flows(
+        next_storage,
+        generation if deficit - floor > ROUNDING else floor,
+        charge if charge > 0.0 else 0.0,
+        discharge if discharge > 0.0 else 0.0,
+        floor - deficit if floor - deficit > ROUNDING else 0.0,
+        shortfall if shortfall > ROUNDING else 0.0,
+        1.0 if shortfall > ROUNDING else 0.0,
+    )
+
+
+def toward_target(
+    system: System, storage: Amount, net: Amount, capacity: Amount, target: Amount
+) -> Amount:
+    """The S' nearest to `target` that neither wastes surplus nor sheds load."""
+    natural, highest = level(system, storage, net), level(system, storage, net + capacity)
+    return clip(target, natural, highest)
+
+
+def two_threshold(
+    system: System,
+    storage: Amount,
+    last_generation: Amount,
+    net: Amount,
+    charge_threshold: Amount,
+    discharge_threshold: Amount,
+) -> Flows:
+    """A slot of the paper's policies: (0, 0) is Theorems 1 and 3, (Smax, Smax) is 2 and 4."""
+    floor, ceiling = output_range(system, last_generation)
+    target = clip(storage, charge_threshold, discharge_threshold)
+    next_storage = toward_target(system, storage, net + floor, ceiling - floor, target)
+    return settle(system, storage, net, next_storage, floor, ceiling)
 
 
 def dispatch(
-    system: System, storage: float, last: float, net: float, wanted: float
-) -> tuple[float, float]:
-    """(S', G) when the generator is asked for `wanted`, and the storage absorbs all the rest."""
-    floor, ceiling = output_range(system, last)
+    system: System, storage: Amount, last_generation: Amount, net: Amount, wanted: Amount
+) -> Flows:
+    """A slot in which the generator is asked for `wanted`, and the storage absorbs the rest."""
+    floor, ceiling = output_range(system, last_generation)
     needed = -net - reserve(system, storage)
     generation = clip(wanted if wanted > needed else needed, floor, ceiling)
-    return level(system, storage, net + generation), generation
+    next_storage = level(system, storage, net + generation)
+    return settle(system, storage, net, next_storage, generation, generation)
 
 
-def ramped_two_threshold(
-    system: System, storage: float, last: float, net: float, charge: float, discharge: float
-) -> tuple[float, float, float]:
-    """(S', G, unserved) of the paper's policies, with G held to its range."""
-    floor, ceiling = output_range(system, last)
-    free = above_floor(system, floor, ceiling)
-    next_storage = two_threshold(free, storage, net + floor, charge, discharge)
-    flows = settle_between(system, storage, net, next_storage, floor, ceiling)
-    return next_storage, flows[0], flows[4]
+def offer(
+    system: System, storage: Amount, net: Amount, floor: Amount, ceiling: Amount, power: Amount
+) -> Flows:
+    """A slot in which the bus offers the store a power, which is one within its `corners`."""
+    generation = clip(power - net, floor, ceiling)
+    return settle(system, storage, net, level(system, storage, power), generation, ceiling)
 
 
-def loss_edge(system: System, storage: float, last: float) -> float:
-    """The Δ below which load is lost, after a slot with G = `last`."""
-    return -(output_range(system, last)[1] + reserve(system, storage)) - ROUNDING
+def bus_corners(system: System, floor: Amount, ceiling: Amount) -> tuple[Amount, ...]:
+    """The powers, less Δ, at which the rest of the bus changes what it does."""
+    return floor, ceiling
 
 
-def cost(system: System, generation: Amount, loss: Amount) -> Amount:
-    """ρ₁·G + ρ₂·loss, where G comes times its price, and `loss` is 0 or 1, or a probability."""
-    return system.generation_weight * generation + system.loss_weight * loss
+def corners(
+    system: System, reach: Reach, storage: Amount, net: Amount, floor: Amount, ceiling: Amount
+) -> tuple[Amount, ...]:
+    """The powers to `offer` at which a flow bends. The cost is linear from each to the next above.
+
+    The first three are the least, the greatest, and the natural one, with G at its floor.
+    """
+    emptying, filling = -reserve(system, storage), headroom(system, storage)
+    most = math.inf if reach.overruns else filling
+    natural, greatest = clip(net + floor, emptying, most), clip(net + ceiling, emptying, most)
+    least = emptying if reach.spills else natural
+    return least, greatest, natural, clip(0.0, least, greatest), clip(filling, least, greatest)
+
+
+def next_corner(corners: tuple[Amount, ...], power: Amount) -> Amount:
+    """The least of some corners that is above a power, or infinity."""
+    found = math.inf
+    for each in corners:
+        found = each if (power < each) & (each < found) else found
+    return found

@@ -1,18 +1,22 @@
 """A task and its overrides, checked and resolved into one immutable description."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from storage_env import arguments, checks, limits, physics
-from storage_env.encoding import Encoding, observation_size
-from storage_env.physics import Amount, System
-from storage_env.signals import signals_of
-from storage_env.sources import Law, Replay, Source, as_source
+from storage_env import arguments, checks, limits
+from storage_env.arrays import on_numpy
+from storage_env.encoding import Encoding, reach
+from storage_env.exogenous import Exogenous, exogenous_of
+from storage_env.observations import Layout, layout_of
+from storage_env.physics import Amount, Flows, Prices, Reach, System
+from storage_env.sources import Empirical, Law, Replay, Source, as_source
 from storage_env.tasks import DEFAULTS, TASKS, task_name
 
 _RIVAL_SPELLINGS = [
@@ -20,6 +24,10 @@ _RIVAL_SPELLINGS = [
     ("round_trip_efficiency", "charge_efficiency"),
     ("round_trip_efficiency", "discharge_efficiency"),
 ]
+_SWITCHED_OFF_BY = {
+    "price": "price=[1] * 24",
+    "ramp_limit": "ramp_limit=math.inf and action='power'",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +44,10 @@ class Problem:
     encoding: Encoding
     source: Source  # on data, the chosen split
     whole_source: Source
+    exogenous: Exogenous
     episode_slots: int
     initial_storage: float | None  # None draws it at each reset
     expected_risk: bool
-    prices: checks.Floats  # for each slot of a law's period or of the split; 1 without a price
-    signals: checks.Floats  # the scaled price and observed columns, a row for each of `prices`
-    signal_bounds: tuple[tuple[float, float], ...]  # over both splits
 
     @property
     def extensions(self) -> list[str]:
@@ -87,9 +93,14 @@ class Problem:
         """How many earlier Δ are observed."""
         return self.encoding.history
 
+    @cached_property
+    def layout(self) -> Layout:
+        """Where each part of an observation is."""
+        return layout_of(self.encoding)
+
     @property
     def observation_size(self) -> int:
-        return observation_size(self.encoding)
+        return self.layout.size
 
     @property
     def levels(self) -> int:
@@ -109,6 +120,16 @@ class Problem:
         return self.encoding.ramped
 
     @property
+    def ramp_binds(self) -> bool:
+        """Whether G_last can limit G."""
+        return self.system.ramp_limit < self.system.generation_capacity
+
+    @property
+    def reach(self) -> Reach:
+        """The moves that the action mode allows."""
+        return reach(self.encoding)
+
+    @property
     def priced(self) -> bool:
         """Whether generation has a price."""
         return self.encoding.price_scale > 0
@@ -118,13 +139,48 @@ class Problem:
         """The slots after which both the law and the price repeat; 1 on a series."""
         return self.encoding.period or 1
 
-    def price_at(self, slots: Any) -> Any:
-        """The price in a slot, or in each of an array."""
-        return self.prices.take(slots % self.period if self.law else slots, mode="clip")
+    @property
+    def replays(self) -> bool:
+        """Whether Δ is a series, which ends."""
+        return not self.exogenous.period
 
-    def cost(self, generation: Amount, loss: Any = 0.0) -> Amount:
-        """ρ₁·G + ρ₂·loss, where G comes times its price."""
-        return physics.cost(self.system, generation, loss)
+    @property
+    def prices(self) -> checks.Floats:
+        """The price of generation in each exogenous state, which is 1 without a price."""
+        return Prices(*self.exogenous.prices).buy
+
+    @cached_property
+    def rates(self) -> Flows:
+        """The cost of one unit of each flow, in each exogenous state."""
+        return rates_of(self.system, Prices(*self.exogenous.prices))
+
+    @property
+    def dearest_rate(self) -> float:
+        """The most that a MW of any flow costs or earns."""
+        return float(np.abs(self.rates[:-1]).max())
+
+    @cached_property
+    def fuller_never_costs_more(self) -> bool:
+        """Whether more in store is always at least as good.
+
+        Room is worth having where power is paid to be taken, and to let a generator ramp up that
+        cannot overrun. And a store must cover a deficit even if discharging is the dearer.
+        """
+        rates = self.rates
+        pays_to_absorb = np.min([rates.generation, rates.charge, -rates.surplus]) < 0
+        needs_room = pays_to_absorb or (self.ramp_binds and not self.reach.overruns)
+        return not (needs_room or (rates.discharge > rates.unserved).any())
+
+    @cached_property
+    def useful_reach(self) -> Reach:
+        """`reach`, less spilling where that changes no cost and only leaves less in store."""
+        others = self.rates._replace(generation=0 * self.prices, lost=0 * self.prices)
+        useful = bool(np.any(others)) or not self.fuller_never_costs_more
+        return Reach(self.reach.spills and useful, self.reach.overruns)
+
+    def cost_of(self, flows: Flows, slot: Any = 0, branch: Any = 0) -> Amount:
+        """The cost of some flows, at the prices of their exogenous state."""
+        return on_numpy.cost(self.system, self.exogenous.prices_at(slot, branch), flows, flows.lost)
 
     @property
     def law(self) -> Law | None:
@@ -134,9 +190,14 @@ class Problem:
     @property
     def series(self) -> checks.Floats:
         """The values of the replayed split."""
-        if not isinstance(self.source, Replay):
+        if isinstance(self.source, Replay):
+            return self.source.values
+        if self.law:
             raise ValueError(f"{self.task} draws from a law, and has no series.")
-        return self.source.values
+        raise ValueError(
+            f"The source {type(self.source).__name__} is neither a Law nor a series, so it has no "
+            "known optimum to score against; subclass Law, or give a long draw of it as the source."
+        )
 
     @property
     def mean_net(self) -> float:
@@ -150,11 +211,13 @@ class Problem:
         return np.full(runs, self.initial_storage)
 
     def observation_space(self) -> spaces.Space[Any]:
-        encoding = self.encoding
-        net = (encoding.low, encoding.high)
-        bounds = [(0, 1), net] + [(-1, 1)] * 2 * encoding.clock + [net] * encoding.history
-        bounds += [*self.signal_bounds] + [(0, 1)] * encoding.ramped
-        low, high = np.array(bounds, np.float32).T.copy()
+        layout, net = self.layout, (self.encoding.low, self.encoding.high)
+        bounds = np.empty((layout.size, 2), np.float32)
+        bounds[layout.price : layout.last_generation] = np.reshape(self.exogenous.bounds, (-1, 2))
+        others = {"net": net, "history": net, "clock": (-1, 1)}
+        for name, bound in (others | dict.fromkeys(["storage", "last_generation"], (0, 1))).items():
+            bounds[layout.columns(name)] = bound
+        low, high = bounds.T.copy()
         return spaces.Box(low, high, dtype=np.float32)
 
     def action_space(self) -> spaces.Space[Any]:
@@ -184,13 +247,17 @@ class Problem:
 
     def without_price(self) -> "Problem":
         """This problem at a price of 1, for a solver. Its observations are of no use."""
-        period = self.law.period if self.law else 0
+        if not self.priced:
+            return self
+        period = self.exogenous.period and self.source.period
         encoding = self.encoding._replace(price_scale=0.0, period=period)
-        return replace(self, encoding=encoding, prices=np.ones(1)) if self.priced else self
+        return replace(self, encoding=encoding, exogenous=self.exogenous.without_price(period))
 
-    def with_plain_spaces(self) -> "Problem":
-        """This problem with continuous actions and no history, which change no optimum."""
-        return replace(self, encoding=self.encoding._replace(levels=0, history=0))
+    def resampled(self) -> "Problem":
+        """This problem with IID draws from its series, for a solver."""
+        source = Empirical(self.series)
+        exogenous = replace(self.exogenous, source=source).without_price(1)
+        return replace(self, source=source, exogenous=exogenous)
 
     def saved_overrides(self) -> dict[str, Any]:
         """The overrides in strict JSON, from which `resolve` rebuilds this problem."""
@@ -204,6 +271,12 @@ class Problem:
         return saved
 
 
+def rates_of(system: System, prices: Prices) -> Flows:
+    """The cost of one unit of each flow, at each of an array of prices."""
+    units = Flows(*np.eye(len(Flows._fields))[:, :, None])
+    return Flows(*on_numpy.cost(system, prices, units, units.lost))
+
+
 def problem_of(task: Any, **overrides: Any) -> Problem:
     """The problem of a task id, of an environment (wrapped or vectorised), or of a problem."""
     if isinstance(task, str):
@@ -211,7 +284,7 @@ def problem_of(task: Any, **overrides: Any) -> Problem:
     problem = task
     if not isinstance(problem, Problem):
         problem = getattr(getattr(task, "unwrapped", task), "problem", None)
-    if problem is None and hasattr(task, "get_attr"):
+    if problem is None and hasattr(task := getattr(task, "unwrapped", task), "get_attr"):
         problem = task.get_attr("problem")[0]
     if not isinstance(problem, Problem):
         raise ValueError(f"Expected a task id or a storage environment, not {task!r}.")
@@ -227,6 +300,12 @@ def resolve(task: str, overrides: Mapping[str, Any]) -> Problem:
     for first, second in _RIVAL_SPELLINGS:
         if first in given and second in given:
             raise ValueError(f"Give {first} or {second}, not both.")
+    for name, off in _SWITCHED_OFF_BY.items():
+        if name in overrides.keys() - given.keys() and name in TASKS[task].arguments:
+            warnings.warn(
+                f"{name}=None keeps the {name} of {task}; to switch it off, give {off}.",
+                stacklevel=3,
+            )
     values = DEFAULTS | TASKS[task].arguments | given
 
     # What needs no source is checked first, since a source may have to be downloaded.
@@ -249,7 +328,7 @@ def resolve(task: str, overrides: Mapping[str, Any]) -> Problem:
         )
     scale = arguments.scale_of(whole_source)
     low, high = arguments.observed_range(whole_source, system, scale)
-    signals = signals_of(whole_source, split, values["price"], slot_hours)
+    exogenous = exogenous_of(whole_source, split, values["price"], slot_hours)
     if "price" in given:
         given["price"] = np.asarray(given["price"], np.float64).tolist()
     encoding = Encoding(
@@ -259,14 +338,14 @@ def resolve(task: str, overrides: Mapping[str, Any]) -> Problem:
         low=low,
         high=high,
         history=history,
-        clock=source.first_hour is not None or signals.price_scale > 0,
-        first_hour=signals.first_hour,
+        clock=source.first_hour is not None or exogenous.price_scale > 0,
+        first_hour=exogenous.first_hour,
         slot_hours=slot_hours,
         generation=action == "generation",
         ramped=math.isfinite(system.ramp_limit),
-        price_scale=signals.price_scale,
-        observed=signals.observed,
-        period=signals.prices.size if isinstance(source, Law) else 0,
+        price_scale=exogenous.price_scale,
+        observed=exogenous.observed,
+        period=exogenous.period,
     )
     return Problem(
         task=task,
@@ -275,10 +354,8 @@ def resolve(task: str, overrides: Mapping[str, Any]) -> Problem:
         encoding=encoding,
         source=source,
         whole_source=whole_source,
+        exogenous=exogenous,
         episode_slots=episode_slots,
         initial_storage=arguments.initial_storage_of(values["initial_storage"], system),
         expected_risk=expected_risk,
-        prices=signals.prices,
-        signals=signals.table,
-        signal_bounds=signals.bounds,
     )

@@ -12,12 +12,13 @@ from storage_env.checks import Floats
 from storage_env.compiled import compiled
 from storage_env.conversions import PHASE_MARGIN, phase_of
 from storage_env.encoding import Encoding
-from storage_env.physics import System
+from storage_env.observations import NET, STORAGE, scaled, share_of_day
+from storage_env.physics import Flows, Prices, System
 from storage_env.problem import Problem, problem_of
 
 __all__ = ["Table", "Thresholds", "Totals", "rollout"]
 
-_CHUNK = 2**15
+_CHUNK = 10_000
 
 
 class Thresholds(NamedTuple):
@@ -71,8 +72,8 @@ class Table:
         observation = np.asarray(observation, np.float32)
         return (
             phase_of(observation, len(self.actions)),
-            np.searchsorted(self.storage_edges, observation[..., 0], side="right"),
-            np.searchsorted(self.net_edges, observation[..., 1], side="right"),
+            np.searchsorted(self.storage_edges, observation[..., STORAGE], side="right"),
+            np.searchsorted(self.net_edges, observation[..., NET], side="right"),
         )
 
     def predict(self, observation: Any, *_: Any, **__: Any) -> tuple[Any, None]:
@@ -105,9 +106,9 @@ def rollout(
     It plays `series` if given, else the task's own series, else `slots` seeded draws from its law.
     """
     problem = problem_of(task, **overrides)
-    if series is None and not problem.law:
+    if series is None and problem.replays:
         series = problem.series
-    elif problem.priced and not problem.law:
+    elif problem.priced and problem.replays:
         raise ValueError("The prices belong to the task's own series; give another as its source.")
     if series is None:
         count = problem.episode_slots if slots is None else slots
@@ -122,7 +123,7 @@ def rollout(
     storage = problem.initial_storage
     if storage is None:
         storage = problem.initial_levels(generator.spawn(1)[0], 1).item()
-    generation = bill = losses = last = 0.0
+    generation = cost = losses = last = 0.0
     for first in range(0, count, _CHUNK):
         size = min(_CHUNK, count - first)
         if series is None:
@@ -131,31 +132,32 @@ def rollout(
             nets = np.array(series[first : first + size], np.float64)
             if not np.isfinite(nets).all():
                 checks.series("series", series)
-        levels, generated, lost = trace(problem, policy, nets, storage, first, last)
-        generation, losses = generation + generated.sum(), losses + lost.sum()
+        flows = run(problem, policy, nets, storage, first, last)
+        totals = Flows(*map(np.add.reduce, flows))
+        generation, losses = generation + totals.generation, losses + totals.lost
         if problem.priced:
-            bill += problem.price_at(np.arange(first, first + size)) @ generated
-        storage, last = float(levels[-1]), float(generated[-1])
-    generation, losses = float(generation / count), float(losses / count)
-    cost = problem.cost(float(bill / count) if problem.priced else generation, losses)
-    return Totals(count, cost, generation, losses, storage)
+            cost += problem.cost_of(flows, np.arange(first, first + size)).sum()
+        else:
+            cost += physics.cost(problem.system, Prices(), totals, totals.lost)
+        storage, last = float(flows.level[-1]), float(flows.generation[-1])
+    return Totals(
+        count, float(cost / count), float(generation / count), float(losses / count), storage
+    )
 
 
-def trace(
+def run(
     problem: Problem,
     policy: Thresholds | Table,
     nets: Floats,
     storage: float,
     first: int = 0,
     last: float = 0.0,
-) -> tuple[Floats, Floats, Floats]:
-    """From slot `first`: the storage before each Δ and at the end, G, and 1 where load is lost."""
+) -> Flows:
+    """The flows of each slot from the slot `first` on, starting at S and G_last."""
     system, encoding = problem.system, problem.encoding
     if isinstance(policy, Thresholds):
-        if problem.ramped:
-            return _ramped_trace(system, nets, storage, last, *policy.checked(system))
-        levels = _threshold_path(system, nets, storage, *policy.checked(system))
-        return levels, *kernels.outcomes(system, levels[:-1], nets, levels[1:])
+        thresholds = policy.checked(system)
+        return Flows(*_threshold_run(system, problem.ramped, nets, storage, last, *thresholds))
     if not isinstance(policy, Table):
         raise ValueError(f"policy must be Thresholds or a Table, not {policy!r}.")
     if len(policy.actions) > 1 and not encoding.clock:
@@ -165,48 +167,38 @@ def trace(
     if invalid >= 0:
         raise codes.invalid_action(encoding.levels, f"{actions.flat[invalid]:g} in the table")
     edges = policy.storage_edges, policy.net_edges
-    return _table_trace(system, encoding, nets, storage, last, first, *edges, actions)
+    return Flows(*_table_run(system, encoding, nets, storage, last, first, *edges, actions))
 
 
-def path(
-    problem: Problem, policy: Thresholds | Table, nets: Floats, storage: float, first: int = 0
+@compiled
+def _threshold_run(
+    system: System,
+    ramped: bool,
+    nets: Floats,
+    storage: float,
+    last: float,
+    charge: float,
+    discharge: float,
 ) -> Floats:
-    """The storage of `trace` alone, from which G follows unless there is a ramp limit."""
-    if problem.ramped:
-        raise ValueError("The storage's path does not tell the generation under a ramp_limit.")
-    if isinstance(policy, Thresholds):
-        return _threshold_path(problem.system, nets, storage, *policy.checked(problem.system))
-    return trace(problem, policy, nets, storage, first)[0]
-
-
-@compiled
-def _threshold_path(
-    system: System, nets: Floats, storage: float, charge: float, discharge: float
-) -> Floats:
-    levels = np.empty(nets.size + 1)
-    levels[0] = storage
+    out, before = kernels.empty_flows(nets.size), np.zeros((2, nets.size))
+    if ramped:
+        for i in range(nets.size):
+            before[0, i], before[1, i] = storage, last
+            storage, last = physics.two_threshold(
+                system, storage, last, nets[i], charge, discharge
+            )[:2]
+    else:  # a slot need not wait for the last one's G
+        for i in range(nets.size):
+            before[0, i] = storage
+            storage = physics.two_threshold(system, storage, 0.0, nets[i], charge, discharge).level
     for i in range(nets.size):
-        storage = physics.two_threshold(system, storage, nets[i], charge, discharge)
-        levels[i + 1] = storage
-    return levels
+        state = before[0, i], before[1, i], nets[i]
+        kernels.store(out, i, physics.two_threshold(system, *state, charge, discharge))
+    return out
 
 
 @compiled
-def _ramped_trace(
-    system: System, nets: Floats, storage: float, last: float, charge: float, discharge: float
-) -> tuple[Floats, Floats, Floats]:
-    levels, generation, lost = np.empty(nets.size + 1), np.empty(nets.size), np.empty(nets.size)
-    levels[0] = storage
-    for i in range(nets.size):
-        storage, last, unserved = physics.ramped_two_threshold(
-            system, storage, last, nets[i], charge, discharge
-        )
-        levels[i + 1], generation[i], lost[i] = storage, last, unserved > 0.0
-    return levels, generation, lost
-
-
-@compiled
-def _table_trace(
+def _table_run(
     system: System,
     encoding: Encoding,
     nets: Floats,
@@ -216,19 +208,16 @@ def _table_trace(
     storage_edges: Floats,
     net_edges: Floats,
     actions: Floats,
-) -> tuple[Floats, Floats, Floats]:
-    levels, generation, lost = np.empty(nets.size + 1), np.empty(nets.size), np.empty(nets.size)
-    levels[0] = storage
-    phases = len(actions)
+) -> Floats:
+    out, phases = kernels.empty_flows(nets.size), len(actions)
     for i in range(nets.size):
-        phase = int(codes.share_of_day(encoding, first + i) * phases + PHASE_MARGIN) % phases
+        phase = int(share_of_day(encoding, first + i) * phases + PHASE_MARGIN) % phases
         # Binned in float32, as an agent would see them.
-        seen_storage = np.float32(codes.state_of_charge(system, storage))
-        seen_net = np.float32(codes.scaled(encoding, nets[i]))
+        seen_storage = np.float32(codes.share(storage, system.storage_capacity))
+        seen_net = np.float32(scaled(encoding, nets[i]))
         row = np.searchsorted(storage_edges, seen_storage, side="right")
         column = np.searchsorted(net_edges, seen_net, side="right")
-        storage, last, _, _, _, unserved = codes.act(
-            system, encoding, storage, last, nets[i], actions[phase, row, column]
-        )
-        levels[i + 1], generation[i], lost[i] = storage, last, unserved > 0.0
-    return levels, generation, lost
+        flows = codes.act(system, encoding, storage, last, nets[i], actions[phase, row, column])
+        kernels.store(out, i, flows)
+        storage, last = flows.level, flows.generation
+    return out

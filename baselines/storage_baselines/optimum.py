@@ -1,7 +1,6 @@
 """`solve`: the best causal policy of a task, its cost, and the best fixed thresholds."""
 
 import copy
-import dataclasses
 import warnings
 from functools import cached_property
 from typing import Any
@@ -13,7 +12,6 @@ from storage_baselines.solving.thresholds import best_thresholds, threshold_cost
 from storage_env import checks
 from storage_env.problem import Problem, problem_of
 from storage_env.rollout import Thresholds, rollout
-from storage_env.sources import Empirical
 
 _REPORTED = [
     "task",
@@ -54,7 +52,7 @@ class Solution:
                 "hourly prices gives a law."
             )
         if self.resampled:
-            problem = dataclasses.replace(problem, source=Empirical(problem.series))
+            problem = problem.resampled()
         self._problem = problem
         self._accuracy = (tolerance, checked_max_levels(problem, max_levels))
         self.task = problem.task
@@ -66,7 +64,7 @@ class Solution:
         self.no_storage_cost = reference.no_storage_cost(problem)
 
     @cached_property
-    def value_function(self) -> reference.Value:
+    def value_function(self) -> reference.ValueFunction | reference.RampedValue:
         """`grid` holds storage levels in MW, and `values[slot]` the relative cost to go at each.
 
         Under a ramp limit `values[slot]` has a row for each of the generator's last `outputs`.

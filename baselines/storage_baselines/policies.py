@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from storage_baselines.planning.controller import HORIZON, ModelPredictive
-from storage_baselines.solving import ramping, reference, rounding
+from storage_baselines.solving import reference, rounding
+from storage_baselines.solving.cells import States
 from storage_baselines.solving.thresholds import proven_thresholds
 from storage_env import dynamics
 from storage_env.checks import Floats
 from storage_env.conversions import (
-    generation_to_action,
     last_generation,
+    move_to_action,
     observation_to_mw,
     phase_of,
     power_to_action,
-    target_to_action,
 )
 from storage_env.problem import Problem, problem_of
 from storage_env.rollout import Thresholds
@@ -83,33 +83,40 @@ class Baseline(ABC):
         storage, net = observation_to_mw(problem, observation)
         shape = np.shape(storage)
         storage, net = np.ravel(storage), np.ravel(net)
+        last = np.ravel(last_generation(problem, observation)) if problem.ramped else 0 * net
         blur = rounding.BLUR * self._errs_high
         margin = blur * (storage / system.charge_efficiency + np.abs(net))
-        if self.thresholds and problem.ramped:
-            last = np.ravel(last_generation(problem, observation))
-            levels, output = dynamics.threshold_moves(problem, storage, last, net, self.thresholds)
+        if problem.ramped:
             margin += 2 * blur * system.generation_capacity
-            if problem.action == "generation":
-                output = (output + margin).reshape(shape)
-                return generation_to_action(problem, output, observation), None
-        elif self.thresholds:
-            levels = self.next_levels(storage, net, 0)
+        if self.thresholds:
+            levels, generation = self.moves(States(0, np.zeros(0), storage, last, net))
         else:  # its choice jumps at exact levels, so it looks from just above them
-            phases = phase_of(np.asarray(observation), self.phases).ravel()
-            hoped = np.minimum(storage + margin, system.storage_capacity), net + margin
-            levels = np.empty(storage.size)
-            for phase in set(phases.tolist()):
-                now = phases == phase
-                levels[now] = self.next_levels(hoped[0][now], hoped[1][now], phase)
-        if problem.action == "target":
-            if self.thresholds:
-                idle = dynamics.requested_levels(problem, storage, np.zeros(storage.size))
-                levels = np.clip(idle, *self.thresholds)
-            levels = levels + blur * (levels + system.storage_capacity / 2)
-            return target_to_action(problem, levels.reshape(shape)), None
-        power = dynamics.powers(problem, storage, levels)
-        power += margin + blur * np.abs(power)
-        return power_to_action(problem, power.reshape(shape), observation), None
+            above = np.minimum(storage + margin, system.storage_capacity), last, net + margin
+            levels, generation = self._moves_by_phase(np.asarray(observation), *above)
+        if problem.action == "power":
+            power = dynamics.powers(problem, storage, levels)
+            power += margin + blur * np.abs(power)
+            return power_to_action(problem, power.reshape(shape)), None
+        if self.thresholds:
+            levels = np.clip(storage, *self.thresholds)
+        levels = levels + blur * (levels + system.storage_capacity / 2)
+        move = storage, last, levels, generation + margin
+        return move_to_action(problem, *(each.reshape(shape) for each in move)), None
+
+    def moves(self, states: States) -> tuple[Floats, Floats]:
+        """S' and G in float64."""
+        if self.thresholds:
+            return dynamics.threshold_moves(self.problem, *states[2:], self.thresholds)
+        levels = self.next_levels(states.storage, states.net, states.slot)
+        return levels, dynamics.settle(self.problem, *states[2:], levels).generation
+
+    def _moves_by_phase(self, observation: np.ndarray, *states: Floats) -> Floats:
+        phases = phase_of(observation, self.phases).ravel()
+        moves, branch = np.empty((2, phases.size)), np.zeros(phases.size, np.int32)
+        for phase in set(phases.tolist()):
+            now = phases == phase
+            moves[:, now] = self.moves(States(phase, branch[now], *(each[now] for each in states)))
+        return moves
 
 
 class TwoThreshold(Baseline):
@@ -146,7 +153,9 @@ class Optimal(Baseline):
 
     keeps_to_the_physics = True
 
-    def __init__(self, env: Any, *, value: reference.Value | None = None) -> None:
+    def __init__(
+        self, env: Any, *, value: reference.ValueFunction | reference.RampedValue | None = None
+    ) -> None:
         super().__init__(env)
         self.thresholds = proven_thresholds(self.problem)
         if self.thresholds:
@@ -163,30 +172,18 @@ class Optimal(Baseline):
             )
         self.value = value or reference.value_function(self.problem)
         self.phases = self.problem.period
-        self._choices = [
-            reference.choice(self.problem, self.value, slot) for slot in range(self.phases)
-        ]
+        self._greedy = reference.greedy_in(self.problem, self.value)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(type(self), value=getattr(self, "value", None)), (self.problem,)
 
     def next_levels(self, storage: Floats, net: Floats, slot: int) -> Floats:
-        if self.thresholds:
-            return dynamics.threshold_levels(self.problem, storage, net, self.thresholds)
         if self.problem.ramped:
             raise ValueError("Under a ramp_limit the best level depends on G_last; use predict.")
-        return self._choices[slot % self.phases].best(storage, storage, net)[0]
+        return self.moves(States(slot, np.zeros(net.size, np.int32), storage, 0 * net, net))[0]
 
-    def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
-    ) -> tuple[Any, None]:
-        if self.thresholds or not isinstance(self.value, ramping.RampedValue):
-            return super().predict(observation)
-        return ramping.best_actions(self.problem, self.value, observation), None
+    def moves(self, states: States) -> tuple[Floats, Floats]:
+        return super().moves(states) if self.thresholds else self._greedy(states)
 
 
 class Random:

@@ -19,7 +19,8 @@ from storage_env.envs import tape
 from storage_env.envs.info import FLOWS, number_keys
 from storage_env.envs.rendering import RECENT_SLOTS, Renderer
 from storage_env.kernels import fill_observations, first_invalid
-from storage_env.physics import System
+from storage_env.observations import Layout
+from storage_env.physics import Prices, System
 from storage_env.problem import Problem
 from storage_env.processes.base import Slots
 
@@ -65,15 +66,17 @@ class Batch:
         self._constants = (
             tuple(problem.system),
             tuple(problem.encoding),
-            problem.prices,
-            problem.signals,
+            tuple(problem.layout),
+            problem.exogenous.prices,
+            problem.exogenous.signals,
         )
+        self._loss_rate = problem.rates.lost.item(0)
         self._action_shapes = (size,), (size, 1)
         self._observations_shape = size, problem.observation_size
         self._tapes = np.zeros((size, length))
         self.storage, self._generation, self._edges = (np.zeros(size) for _ in range(3))
-        self._cursors, self._slots, self._first, self._ends = (
-            np.zeros(size, np.int64) for _ in range(4)
+        self._cursors, self._slots, self._states, self._first, self._ends = (
+            np.zeros(size, np.int64) for _ in range(5)
         )
         self._renderer = Renderer(problem, render_mode)
         self._recent: deque[Floats] | None = deque(maxlen=RECENT_SLOTS) if render_mode else None
@@ -109,6 +112,7 @@ class Batch:
             self._to_redraw -= set(rows.tolist())
         self._cursors[rows] = history
         self._slots[rows] = self._first[rows]
+        self._states[rows] = self.problem.exogenous.state(self._first[rows])
         self._ends[rows] = np.minimum(self._ends[rows], self._first[rows] + self._step_limit)
 
     def step(self, actions: Any) -> Step:
@@ -138,6 +142,7 @@ class Batch:
             self._generation,
             self._cursors,
             self._slots,
+            self._states,
             self._ends,
             numbers,
             observations,
@@ -154,7 +159,7 @@ class Batch:
             self._extend_tapes()
             observations = self.observe()
         if law:
-            _charge_risk(self._constants[0], rewards, law.below(self._edges, self._slots))
+            rewards -= self._loss_rate * law.below(self._edges, self._slots)
         if self._recent is not None:
             prices = flows[_PRICE] if self.problem.priced else np.ones(size)
             self._recent.append(
@@ -164,8 +169,16 @@ class Batch:
 
     def observe(self) -> NDArray[np.float32]:
         problem, out = self.problem, np.empty(self._observations_shape, np.float32)
-        state = self._tapes, self._cursors, self.storage, self._generation, self._slots
-        fill_observations(problem.system, problem.encoding, problem.signals, *state, out)
+        state = (
+            self._tapes,
+            self._cursors,
+            self.storage,
+            self._generation,
+            self._slots,
+            self._states,
+        )
+        signals = problem.exogenous.signals
+        fill_observations(problem.system, problem.encoding, problem.layout, signals, *state, out)
         return out
 
     def render(self, row: int) -> Any:
@@ -198,6 +211,7 @@ class Batch:
 def _advance(
     system_fields: tuple[Any, ...],
     encoding_fields: tuple[Any, ...],
+    layout_fields: tuple[int, ...],
     prices: Floats,
     signals: Floats,
     expected_risk: bool,
@@ -206,6 +220,7 @@ def _advance(
     last: Floats,
     cursors: Slots,
     slots: Slots,
+    states: Slots,
     ends: Slots,
     actions: Floats,
     observations: NDArray[np.float32],
@@ -217,8 +232,8 @@ def _advance(
 ) -> int:
     """Step in place. Return the row of an invalid action, `_TAPE_RAN_OUT`, or `_STEPPED`.
 
-    With `expected_risk` the reward needs the law, so this leaves price·G in `rewards` and the Δ
-    below which the next slot loses load in `edges`.
+    With `expected_risk` the reward needs the law, so this leaves the loss of load out of `rewards`,
+    and puts the Δ below which the next slot loses load in `edges`.
 
     The loops are short and apart so that the compiler turns each into vector instructions.
     """
@@ -228,28 +243,23 @@ def _advance(
         return invalid
     for i in range(size):
         flows[_NET, i] = tapes[i, cursors[i]]
-    _play(system, encoding, storage, last, actions, flows)
-    for i in range(size):
-        lost[i], rewards[i] = flows[_UNSERVED, i] > 0.0, flows[_GENERATION, i]
     if encoding.price_scale:
-        price = 0.0
         for i in range(size):
-            if i == 0 or slots[i] != slots[i - 1]:
-                price = prices[codes.signal_row(encoding, prices.size, slots[i])]
-            flows[_PRICE, i] = price
-            rewards[i] *= price
+            flows[_PRICE, i] = prices[0, states[i]]
+    _play(system, encoding, expected_risk, storage, last, actions, flows, rewards)
+    for i in range(size):
+        lost[i] = flows[_UNSERVED, i] > 0.0
     if expected_risk:
         for i in range(size):
             edges[i] = physics.loss_edge(system, flows[_STORAGE, i], flows[_GENERATION, i])
-    else:
-        for i in range(size):
-            rewards[i] = 0.0 - physics.cost(system, rewards[i], 1.0 if lost[i] else 0.0)
-    run_out = False
+    run_out, final = False, len(signals) - 1
+    after_final = 0 if encoding.period else final
     for i in range(size):
         if slots[i] < ends[i]:
             storage[i], last[i] = flows[_STORAGE, i], flows[_GENERATION, i]
             slots[i] += 1
             cursors[i] += 1
+            states[i] = states[i] + 1 if states[i] < final else after_final
             truncated[i] = slots[i] == ends[i]
             run_out |= cursors[i] == tapes.shape[1]
         else:
@@ -258,7 +268,8 @@ def _advance(
             rewards[i], truncated[i], lost[i], edges[i] = 0.0, False, False, -np.inf
     if run_out:
         return _TAPE_RAN_OUT
-    fill_observations(system, encoding, signals, tapes, cursors, storage, last, slots, observations)
+    now = tapes, cursors, storage, last, slots, states
+    fill_observations(system, encoding, Layout(*layout_fields), signals, *now, observations)
     return _STEPPED
 
 
@@ -266,24 +277,18 @@ def _advance(
 def _play(
     system: System,
     encoding: Encoding,
+    expected_risk: bool,
     storage: Floats,
     last: Floats,
     actions: Floats,
-    flows: Floats,
+    out: Floats,
+    rewards: Floats,
 ) -> None:
     for i in range(storage.size):
-        (
-            flows[_STORAGE, i],
-            flows[_GENERATION, i],
-            flows[_CHARGE, i],
-            flows[_DISCHARGE, i],
-            flows[_CURTAILED, i],
-            flows[_UNSERVED, i],
-        ) = codes.act(system, encoding, storage[i], last[i], flows[_NET, i], actions[i])
-
-
-@compiled
-def _charge_risk(system_fields: tuple[Any, ...], rewards: Floats, risk: Floats) -> None:
-    system = System(*system_fields)
-    for i in range(rewards.size):
-        rewards[i] = 0.0 - physics.cost(system, rewards[i], risk[i])
+        flows = codes.act(system, encoding, storage[i], last[i], out[_NET, i], actions[i])
+        out[_STORAGE, i], out[_GENERATION, i] = flows.level, flows.generation
+        out[_CHARGE, i], out[_DISCHARGE, i] = flows.charge, flows.discharge
+        out[_CURTAILED, i], out[_UNSERVED, i] = flows.surplus, flows.unserved
+        prices = Prices(out[_PRICE, i] if encoding.price_scale else 1.0)
+        loss = 0.0 if expected_risk else flows.lost
+        rewards[i] = 0.0 - physics.cost(system, prices, flows, loss)

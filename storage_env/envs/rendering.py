@@ -8,7 +8,7 @@ import numpy as np
 
 from storage_env import checks
 from storage_env.checks import Floats
-from storage_env.encoding import state_of_charge
+from storage_env.encoding import share
 from storage_env.physics import output_range
 from storage_env.problem import Problem
 
@@ -56,7 +56,7 @@ class Renderer:
 
     def _text(self, slot: int, storage: float, recent: Floats) -> str:
         system = self._problem.system
-        bar = "#" * round(30 * state_of_charge(system, storage))
+        bar = "#" * round(30 * share(storage, system.storage_capacity))
         lines = [
             f"{self._problem.task}  storage [{bar:.<30}] "
             f"{storage:.1f} of {system.storage_capacity:g} MW",
@@ -119,7 +119,7 @@ class Renderer:
         power.set(xlabel="Slot", ylabel="Power (MW)", xlim=window, ylim=(-reach, 1.4 * reach))
         power.legend(loc="upper center", ncols=3, frameon=False)
 
-        share = state_of_charge(system, storage)
-        gauge.bar(0, share, width=1, color="#009e73")
-        gauge.set(title=f"{share:.0%}", xlabel="Charge", xticks=[], yticks=[])
+        filled = share(storage, system.storage_capacity)
+        gauge.bar(0, filled, width=1, color="#009e73")
+        gauge.set(title=f"{filled:.0%}", xlabel="Charge", xticks=[], yticks=[])
         gauge.set(xlim=(-0.5, 0.5), ylim=(0, 1))

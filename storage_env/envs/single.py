@@ -2,32 +2,27 @@
 
 import math
 from collections import deque
+from functools import partial
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from storage_env.encoding import (
-    act,
-    invalid_action,
-    is_valid,
-    observe_history,
-    observe_slot,
-    output_share,
-    scaled,
-    signal_row,
-    state_of_charge,
-)
+from storage_env.arrays import on_numpy
+from storage_env.encoding import act, invalid_action, is_valid
 from storage_env.envs import tape
 from storage_env.envs.info import after_reset
 from storage_env.envs.rendering import METADATA, RECENT_SLOTS, Renderer
-from storage_env.physics import cost, loss_edge
+from storage_env.observations import STORAGE
+from storage_env.physics import Flows, Prices, cost, loss_edge
 from storage_env.problem import problem_of
 
 Observation = NDArray[np.float32]
-_FLOAT32 = np.dtype(np.float32)
+_NO_PRICES = Prices()
+_as_prices = partial(tuple.__new__, Prices)  # three times as fast as Prices._make
 
 
 class StorageEnv(gymnasium.Env[Observation, Any]):
@@ -95,14 +90,14 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
         self.render_mode = render_mode
         self._renderer = Renderer(problem, render_mode)
         self._recent: deque[tuple[float, ...]] = deque(maxlen=RECENT_SLOTS)
-        self._size = problem.observation_size
-        # Copying these is quicker than a sine and a cosine in every step.
-        repeats = problem.law and (problem.priced or not problem.encoding.clock)
-        self._by_phase = [self._blank(slot) for slot in range(problem.period if repeats else 0)]
+        # What is observed as 1. Without a store or a generator, 0 is all there is to observe.
+        self._full = problem.storage_capacity or 1.0, problem.system.generation_capacity or 1.0
+        self._output_column = problem.layout.last_generation if problem.ramped else None
         self._risk_law = problem.law if problem.expected_risk else None
         self._tape: list[float] = []
         self._drawn_by: np.random.Generator | None = None
         self._storage = self._generation = 0.0
+        self._flows: Flows
         self._cursor = self._slot = self._first = self._end = 0
         self._source_end: float = 0
 
@@ -124,11 +119,10 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
         super().reset(seed=seed)
         episode = tape.begin(problem, [self.np_random], start)
         self._drawn_by, self._generation = self.np_random, 0.0
-        self._cursor = problem.history
-        self._tape = [0.0] * self._cursor + episode.nets[0].tolist()
         self._slot = self._first = episode.first.item()
+        self._load(np.append(np.zeros(problem.history), episode.nets[0]), problem.history)
         self._end, self._storage = episode.end.item(), episode.storage.item()
-        self._source_end = math.inf if problem.law else problem.series.size
+        self._source_end = problem.series.size if problem.replays else math.inf
         self._recent.clear()
         if self.render_mode == "human":
             self.render()
@@ -150,24 +144,23 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
         if self._drawn_by is not self._np_random:
             self._drawn_by = self.np_random
             tape.redraw(problem, self.np_random, self._tape, self._cursor, self._slot)
-        net, price = self._tape[self._cursor], 1.0
+            self._load(np.array(self._tape), self._cursor)
+        net, prices = self._tape[self._cursor], _NO_PRICES
         if encoding.price_scale:
-            price = problem.prices.item(signal_row(encoding, problem.prices.size, self._slot))
-        storage, generation, charge, discharge, curtailed, unserved = act(
-            system, encoding, self._storage, self._generation, net, number
-        )
+            prices = self._prices[self._slot - self._seen_from]
+        self._flows = flows = act(system, encoding, self._storage, self._generation, net, number)
+        storage, generation, charge, discharge, surplus, unserved, lost = flows
         self._storage, self._generation = storage, generation
         self._slot += 1
         self._cursor += 1
         if self._cursor == len(self._tape):
             self._extend_tape()
 
-        lost = unserved > 0.0
-        risk: float = lost
+        risk = lost
         if self._risk_law is not None:
             risk = float(self._risk_law.below(loss_edge(system, storage, generation), self._slot))
         if self.render_mode is not None:
-            self._recent.append((net, generation, unserved, storage, price))
+            self._recent.append((net, generation, unserved, storage, prices.buy))
             if self.render_mode == "human":
                 self.render()
         info = {
@@ -175,40 +168,40 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
             "generation": generation,
             "charge": charge,
             "discharge": discharge,
-            "curtailed": curtailed,
+            "curtailed": surplus,
             "unserved": unserved,
             "storage": storage,
-            "loss_of_load": lost,
+            "loss_of_load": lost > 0.0,
         }
         if encoding.price_scale:
-            info["price"] = price
-        reward = 0.0 - cost(system, price * generation, risk)
+            info["price"] = prices.buy
+        reward = 0.0 - cost(system, prices, flows, risk)
         return self._observe(), reward, False, self._slot >= self._end, info
 
     def _extend_tape(self) -> None:
         played, last = np.array([self._tape]), np.array([self._slot - 1])
-        self._tape = tape.extend(self.problem, [self.np_random], played, last)[0].tolist()
-        self._cursor = self.problem.history + 1
+        nets = tape.extend(self.problem, [self.np_random], played, last)[0]
+        self._load(nets, self.problem.history + 1)
+
+    def _load(self, nets: NDArray[np.float64], cursor: int) -> None:
+        """Take a tape, and work out for all of it at once what no action can change."""
+        problem, history = self.problem, self.problem.history
+        self._tape, self._cursor = nets.tolist(), cursor
+        self._seen_from = self._slot - (cursor - history)
+        slots = self._seen_from + np.arange(nets.size - history)
+        states = problem.exogenous.state(slots)
+        if problem.priced:
+            self._prices = list(map(_as_prices, problem.exogenous.prices[:, states].T.tolist()))
+        recent = sliding_window_view(nets, history + 1)[:, ::-1] if history else nets[:, None]
+        zeros = np.zeros(slots.size)
+        constants = problem.system, problem.encoding, problem.exogenous.signals[states]
+        self._seen = on_numpy.observe(*constants, slots, zeros, zeros, recent).astype(np.float32)
 
     def _observe(self) -> Observation:
-        system, encoding = self.problem.system, self.problem.encoding
-        if self._by_phase:
-            observation = self._by_phase[self._slot % encoding.period].copy()
-        else:
-            observation = self._blank(self._slot)
-        observation[0] = state_of_charge(system, self._storage)
-        observation[1] = scaled(encoding, self._tape[self._cursor])
-        if encoding.history:
-            observe_history(observation, encoding, self._tape, self._cursor)
-        if encoding.ramped:
-            observation[-1] = output_share(system, self._generation)
-        return observation
-
-    def _blank(self, slot: int) -> Observation:
-        """An observation with the entries that the slot alone fixes."""
-        observation = np.zeros(self._size, _FLOAT32)
-        if self._size > 2:
-            observe_slot(observation, self.problem.encoding, self.problem.signals, slot)
+        observation = self._seen[self._slot - self._seen_from].copy()
+        observation[STORAGE] = self._storage / self._full[0]
+        if self._output_column:
+            observation[self._output_column] = self._generation / self._full[1]
         return observation
 
     def render(self) -> Any:

@@ -37,7 +37,7 @@ def start_option(problem: Problem, options: Mapping[str, Any] | None) -> int | N
             checks.choice("reset option", name, ["start"])
     if not options or "start" not in options:
         return None
-    if problem.law:
+    if not problem.replays:
         raise ValueError("The reset option 'start' needs a replayed series, not a law.")
     return checks.integer("start", options["start"], 0, problem.series.size - 1)
 
@@ -47,9 +47,8 @@ def begin(
 ) -> Episodes:
     count, length = len(generators), problem.episode_slots
     first = np.full(count, start or 0, np.int64)
-    if problem.law:
-        end = first + length
-    else:
+    end = first + length
+    if problem.replays:
         size = problem.series.size
         if start is None and size > length:
             first[:] = [generator.integers(size - length + 1) for generator in generators]

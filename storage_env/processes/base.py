@@ -1,7 +1,9 @@
 """What every source offers the environment, and what a law offers the solver besides."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,13 +15,17 @@ Slots = NDArray[np.int64]
 
 
 class Source(ABC):
-    """A process of Δ in MW. It holds no state, so environments can share one."""
+    """A process of Δ in MW. It holds no state, so environments can share one.
 
-    std: float
-    """The standard deviation of Δ; on data, of the train split."""
-    lowest: float
-    highest: float
+    A subclass needs only `draw` to run in an environment, which asks for up to 1,025 slots at a
+    time. To be solved and scored it must be a `Law`.
+    """
+
+    lowest: float = -math.inf
+    highest: float = math.inf
     """The range of Δ. An unbounded law ends where its tail is lost in rounding."""
+    period = 1
+    """The slots after which the distribution of Δ repeats."""
     slot_hours: float | None = None
     """The length of a slot, if the source has a clock."""
     first_hour: float | None = None
@@ -29,15 +35,19 @@ class Source(ABC):
     def draw(self, generators: Sequence[np.random.Generator], first: Slots, count: int) -> Floats:
         """One row of `count` values for each generator, from that row's slot in `first`."""
 
-    @abstractmethod
+    @cached_property
+    def std(self) -> float:
+        """The standard deviation of Δ: on data, of the train split; unless set, of a sample."""
+        return float(np.std(self.draw([np.random.default_rng(0)], np.zeros(1, np.int64), 2**14)))
+
     def recipe(self) -> dict[str, Any]:
         """The JSON-able form, from which `as_source` rebuilds this source."""
+        raise ValueError(f"A source of the class {type(self).__name__} cannot be saved.")
 
 
 class Law(Source):
     """Independent Δ whose distribution is known, and repeats every `period` slots."""
 
-    period = 1
     mean: float
     bounded = False
     """Whether `lowest` is a true bound, and no mere end of a tail."""
@@ -59,8 +69,10 @@ class Law(Source):
     def cells(self, edges: Floats, slot: int = 0) -> tuple[Floats, Floats]:
         """The probability of Δ between neighbouring edges of each row, and its mean there."""
         chance, integral = self.cumulative(edges, slot)
-        left, right = edges[..., :-1], edges[..., 1:]
-        mass = np.maximum(np.diff(chance), 0.0)
-        moment = np.diff(integral) - chance[..., :-1] * (right - left)
-        centre = right - np.divide(moment, mass, out=np.zeros_like(mass), where=mass > 1e-290)
-        return mass, np.clip(centre, left, right)
+        widths, mass, depth = np.diff(edges), np.diff(chance), np.diff(integral)
+        np.maximum(mass, 0.0, out=mass)
+        depth -= chance[..., :-1] * widths
+        depth /= mass + 1e-290  # how far under its upper edge a cell's mean lies
+        return mass, edges[..., 1:] - np.minimum(
+            np.maximum(depth, 0.0, out=depth), widths, out=depth
+        )

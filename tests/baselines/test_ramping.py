@@ -7,6 +7,7 @@ from storage_baselines import Optimal, TwoThreshold, evaluate, regret_map, solve
 from storage_baselines.sizing import least_storage
 from storage_baselines.solving.reference import reference_kind
 from storage_env.problem import problem_of
+from storage_env.sources import Empirical
 
 SMALL = {"storage_capacity": 30, "generation_capacity": 20, "ramp_limit": 5, "loss_weight": 100}
 
@@ -45,9 +46,19 @@ def test_exact_scores_agree_with_the_loop(plain_loop, agent, action):
         assert abs(found.cost - cost) <= margin + found.error
 
 
-def test_a_limit_that_never_binds_gives_the_papers_optimum():
-    free = solve("Tradeoff-v0", ramp_limit=20, tolerance=0.01)
+@pytest.mark.parametrize("limit", [20, 20 - 1e-7])  # the second keeps the axis of G_last
+def test_a_limit_that_never_binds_gives_the_papers_optimum(limit):
+    free = solve("Tradeoff-v0", ramp_limit=limit, tolerance=0.01)
     assert abs(free.cost - 4.3968) <= free.error + 1e-4
+
+
+@pytest.mark.filterwarnings("ignore:The solver has not converged")
+@pytest.mark.parametrize("limit", [20, 20 - 1e-7])
+@pytest.mark.parametrize(("values", "capacity"), [([-29, 2, 7], 100), ([-31, 0, 3, 19, 15], 35)])
+def test_it_gives_the_same_optimum_under_a_law_of_few_values(values, capacity, limit):
+    system = {"source": Empirical(values), "storage_capacity": capacity}
+    free, limited = solve("Tradeoff-v0", **system), solve("Tradeoff-v0", ramp_limit=limit, **system)
+    assert abs(limited.cost - free.cost) <= limited.error + free.error
 
 
 def test_the_regret_map_sums_to_the_excess_cost():

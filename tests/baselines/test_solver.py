@@ -6,10 +6,11 @@ import pytest
 from scipy import optimize, stats
 
 from storage_baselines import TwoThreshold, evaluate, solve
-from storage_baselines.solving import chain
-from storage_baselines.solving.grid import storage_grid
-from storage_baselines.solving.search import best_levels, search
-from storage_baselines.solving.thresholds import threshold_chain, threshold_cost
+from storage_baselines.solving.greedy import Search, best_moves
+from storage_baselines.solving.grid import grid_of
+from storage_baselines.solving.interpolation import Grid
+from storage_baselines.solving.reference import search
+from storage_baselines.solving.thresholds import threshold_cost, threshold_run
 from storage_baselines.theory import LaplaceSystem
 from storage_env import physics
 from storage_env.problem import problem_of
@@ -83,9 +84,9 @@ def test_propositions_2_and_3_over_a_sweep(alpha, smax, gmax):
 
 def test_the_chain_has_the_stationary_law_of_proposition_3():
     problem = problem_of("Generation-v0")
-    grid = storage_grid(problem, 16)
-    shares = chain.occupancy(problem, grid, threshold_chain(problem, Thresholds(0, 0), grid))[0]
-    expected = LaplaceSystem().storage_cdf((grid[1:] + grid[:-1]) / 2)
+    grid = grid_of(problem, 16)
+    (shares,) = threshold_run(problem, Thresholds(0, 0), grid).run.distribution
+    expected = LaplaceSystem().storage_cdf((grid.levels[1:] + grid.levels[:-1]) / 2)
     np.testing.assert_allclose(shares.cumsum()[:-1], expected, rtol=1e-4)
 
 
@@ -135,12 +136,14 @@ def test_the_search_finds_the_best_level_of_a_rugged_value_function(limit, falli
     if falling:
         value = -np.cumsum(np.abs(value)) / 4
     storage, net = generator.uniform(0, 100, 150), generator.normal(0, 30, 150)
-    for s, d, best in zip(
-        storage, net, best_levels(system, grid, value, storage, net), strict=True
-    ):
+    search = Search(system, physics.Reach(True, False), Grid(grid, np.zeros(1)))
+    known = value[None, None], np.ones((len(physics.Prices()), 1)), np.zeros(150, np.int32)
+    levels, _ = best_moves(search, *known, storage, 0 * net, net)
+    for s, d, best in zip(storage, net, levels, strict=True):
         low, high = physics.level(system, s, -math.inf), physics.level(system, s, d + 20)
         tried = [best, *np.linspace(low, high, 200), *grid[(grid > low) & (grid < high)]]
-        totals = np.interp(tried, grid, value) + [physics.settle(system, s, d, x)[0] for x in tried]
+        generation = [physics.settle(system, s, d, x, 0, 20).generation for x in tried]
+        totals = np.interp(tried, grid, value) + generation
         assert low <= best <= high
         assert totals[0] <= totals.min() + 1e-9
 

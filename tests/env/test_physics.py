@@ -1,5 +1,6 @@
 """Laws that hold for any system and any actions."""
 
+import itertools
 import math
 
 import numpy as np
@@ -9,7 +10,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from storage_baselines import MinGeneration, MinLossOfLoad
-from storage_env import StorageEnv
+from storage_env import StorageEnv, physics
+from storage_env.arrays import on_numpy
+from storage_env.encoding import act
+from storage_env.problem import problem_of
 from storage_env.rollout import rollout
 
 limits = st.one_of(st.just(0.0), st.just(math.inf), st.floats(0.1, 200))
@@ -101,3 +105,30 @@ def test_a_power_action_may_be_wasteful():
     env.reset()
     info = env.step([-0.2])[4]  # a fifth of ηd·Smax = 50
     assert (info["discharge"], info["curtailed"], info["storage"]) == pytest.approx((10, 20, 30))
+
+
+@settings(max_examples=100)
+@given(systems, paths, st.sampled_from([math.inf, 7.0]), st.booleans())
+def test_arrays_give_the_same_bits_as_floats(system, path, ramp, steered):
+    if ramp < math.inf:
+        system |= {"ramp_limit": ramp, "generation_capacity": 30.0}
+        system |= {"action": "generation"} if steered else {}
+    problem, (net, action) = problem_of("SingleBus-v0", **system), np.transpose(path)
+    shares = np.linspace(0, 1, net.size)
+    states = shares * problem.storage_capacity, 30 * shares[::-1], net, action
+    constants = problem.system, problem.encoding
+    one_by_one = [act(*constants, *state) for state in np.transpose(states).tolist()]
+    assert np.transpose(on_numpy.act(*constants, *states)).tolist() == list(map(list, one_by_one))
+
+
+@settings(max_examples=200)
+@given(systems, st.floats(0, 1), st.floats(-300, 300), st.booleans(), st.booleans())
+def test_every_flow_is_linear_between_corners(system, share, net, spills, overruns):
+    system = problem_of("SingleBus-v0", **system).system
+    slot = share * system.storage_capacity, net, 3.0, 40.0
+    corners = sorted(physics.corners(system, physics.Reach(spills, overruns), *slot))
+    for low, high in itertools.pairwise(corners):
+        first, middle, last = (
+            physics.offer(system, *slot, p) for p in (low, (2 * low + high) / 3, high)
+        )
+        assert middle == pytest.approx((2 * np.array(first) + last) / 3, abs=1e-8)

@@ -170,3 +170,9 @@ def test_rolled_out_thresholds_cost_the_designs_figures():
 def test_a_bad_value_is_named(overrides, words):
     with pytest.raises(ValueError, match=words):
         StorageEnv(**overrides)
+
+
+@pytest.mark.parametrize(("task", "name"), [("Tariff-v0", "price"), ("Ramping-v0", "ramp_limit")])
+def test_none_keeps_a_tasks_own_setting_and_says_how_to_switch_it_off(task, name):
+    with pytest.warns(UserWarning, match=f"{name}=None keeps .* give {name}="):
+        assert name in StorageEnv(task, **{name: None}).problem.extensions

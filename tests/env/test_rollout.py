@@ -71,7 +71,7 @@ def test_it_runs_where_no_cache_can_be_written():
     code = (
         "from storage_env.rollout import *; from storage_env import kernels;"
         "print(rollout('Generation-v0', Thresholds(0, 0), [-4]).cost,"
-        " kernels.outcomes.stats.cache_path)"
+        " kernels.empty_flows.stats.cache_path)"
     )
     output = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
     assert output.split() == ["4.0", "None"]

@@ -1,10 +1,15 @@
 import json
+from functools import partial
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from storage_env.sources import DailyCycle, Empirical, Laplace, Replay, as_source
+from storage_baselines import evaluate, solve
+from storage_env.sources import DailyCycle, Empirical, Laplace, Replay, Source, as_source
+
+TASK = "Storage/Generation-v0"
 
 
 def draw(source, count, seed=0):
@@ -68,3 +73,27 @@ def test_a_split_keeps_its_clock_and_the_scale_is_the_train_splits():
     series = Replay([1, -1, 1, -1, 50, 60], slot_hours=1, first_hour=22, test_start=4)
     assert (series.split("test").values.tolist(), series.split("test").first_hour) == ([50, 60], 2)
     assert series.std == 1
+
+
+class Uniform(Source):
+    def draw(self, generators, first, count):
+        return np.array([generator.uniform(-30, 30, count) for generator in generators])
+
+
+@pytest.mark.parametrize("overrides", [{}, {"price": list(range(24)), "history": 2}])
+def test_a_source_with_nothing_but_draw_runs(overrides):
+    overrides |= {"source": Uniform(), "episode_slots": 2000}
+    env, batch = gym.make(TASK, **overrides), gym.make_vec(TASK, 2, **overrides)
+    env.reset(seed=0)
+    batch.reset(seed=0)
+    steps = [env.step([0.0]) for _ in range(2000)]
+    nets = [info["net_generation"] for *_, info in steps]
+    assert nets == pytest.approx(np.random.default_rng(0).uniform(-30, 30, 2000))
+    assert [batch.step([0.0, 0.0])[1][0] for _ in steps] == [step[1] for step in steps]
+    assert env.unwrapped.problem.scale == pytest.approx(60 / 12**0.5, rel=0.02)
+
+
+@pytest.mark.parametrize("method", [partial(evaluate, "min-generation"), solve])
+def test_such_a_source_is_told_why_it_has_no_score(method):
+    with pytest.raises(ValueError, match="Uniform is neither a Law nor a series"):
+        method(TASK, source=Uniform())

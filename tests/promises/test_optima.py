@@ -47,4 +47,7 @@ def test_a_hindsight_bound_is_unchanged(old):
     new = release.hindsight_bound(old["task"], old["overrides"])
     assert new["kind"] == old["kind"]
     for name in ("cost", "no_storage_cost"):
-        assert new[name] == pytest.approx(old[name], rel=1e-7), name
+        # With both a store and a ramp limit the bound is no exact cost, and its slack is not
+        # promised. tests/baselines/test_hindsight_bound.py holds it to the true optimum.
+        relaxed = name == "cost" and "ramp_limit" in old["overrides"]
+        assert new[name] == pytest.approx(old[name], rel=1e-4 if relaxed else 1e-7), name

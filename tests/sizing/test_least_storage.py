@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize
 
 from storage_baselines import sizing
-from storage_baselines.solving.thresholds import quick_means
+from storage_baselines.solving.thresholds import rough_run
 from storage_baselines.theory import LaplaceSystem
 from storage_env.problem import problem_of
 from storage_env.rollout import Thresholds, rollout
@@ -41,8 +41,8 @@ def test_both_goals_agree_with_a_general_optimiser():
     def slack(point):
         capacity, charge, discharge = point
         problem = problem_of("Tradeoff-v0", storage_capacity=capacity)
-        means = quick_means(problem, Thresholds(charge, discharge))
-        return np.log([generation, loss]) - np.log(means)
+        flows = rough_run(problem, Thresholds(charge, discharge)).flows
+        return np.log([generation, loss]) - np.log([flows.generation, flows.lost])
 
     other = optimize.minimize(
         lambda point: point[0],

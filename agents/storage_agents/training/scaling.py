@@ -62,4 +62,4 @@ def typical_cost(problem: Problem) -> float:
 
 def typical_price(problem: Problem) -> float:
     """The cost of generating a MW."""
-    return problem.cost(problem.price_scale or 1.0)
+    return problem.system.generation_weight * (problem.price_scale or 1.0)

@@ -19,7 +19,7 @@ class Slots(NamedTuple):
 
     observations: Any
     nets: Floats
-    prices: Floats
+    prices: Floats  # a column for each field of `Prices`
     numbers: Any
 
 
@@ -75,11 +75,12 @@ def _windows(problem: Problem) -> Floats:
 def _slots(problem: Problem, windows: Floats, numbers: Any) -> Slots:
     empty, windows = np.zeros(len(windows)), windows.copy()
     seen = dynamics.observe(problem, empty, windows, numbers)
-    return Slots(seen, windows[:, -1].copy(), problem.price_at(numbers), numbers)
+    prices = np.array(problem.exogenous.prices_at(numbers))
+    return Slots(seen, windows[:, -1].copy(), prices.T, numbers)
 
 
 def risk_costs(problem: Problem, grid: Grid) -> Floats:
     """What the task's own reward charges for the risk of each state, in each slot of the period."""
     assert problem.law
     risks = [dynamics.risk(problem, *grid.states(), slot) for slot in range(problem.law.period)]
-    return problem.cost(np.zeros(1), np.array(risks))
+    return problem.rates.lost.item(0) * np.array(risks)

@@ -1,7 +1,7 @@
 """The states at which V is held, and the way between its values and its slopes.
 
-A table of V has a row for each level of the store and a column for each output of the generator.
-Without a ramp limit the output does not matter, and there is one column.
+A table of V has a row for each output of the generator and a column for each level of the store.
+Without a ramp limit the output does not matter, and there is one row.
 """
 
 from typing import Any, NamedTuple
@@ -22,7 +22,7 @@ class Grid(NamedTuple):
     def states(self) -> tuple[Floats, Floats]:
         """S and G at each entry of a flattened table."""
         levels, outputs = self
-        return np.repeat(levels, outputs.size), np.tile(outputs, levels.size)
+        return np.tile(levels, outputs.size), np.repeat(outputs, levels.size)
 
     def widths(self) -> Floats:
         """The MW that each slope spans: all those along S, then those along G at a full store."""
@@ -31,12 +31,14 @@ class Grid(NamedTuple):
 
     def slopes(self, tables: Any) -> Any:
         """The slopes of each table, in the order of `widths`."""
+        tables = tables.swapaxes(1, 2)
         along_storage = np.diff(tables, axis=1).reshape(len(tables), -1)
         return np.hstack([along_storage, np.diff(tables[:, -1])]) / self.widths()
 
     def tables(self, slopes: Any, unit: float) -> Floats:
         """The inverse of `slopes`, given in `unit`, with V = 0 at a full store and no output."""
-        return _summed(slopes, unit * self.widths(), self.levels.size, self.outputs.size)
+        tables = _summed(slopes, unit * self.widths(), self.levels.size, self.outputs.size)
+        return np.ascontiguousarray(tables.swapaxes(1, 2))
 
 
 @compiled

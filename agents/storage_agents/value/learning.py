@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from storage_agents.value import perceptron
-from storage_agents.value.choice import Rules, choose, play
+from storage_agents.value.choice import Rules, backups, play
 from storage_agents.value.experience import Experience, Slots, risk_costs
 from storage_agents.value.grid import graded_grid
 from storage_agents.value.policy import ValuePolicy, features, stretched
@@ -63,7 +63,8 @@ def value_learning(
     rules = policy.rules._replace(tries=settings["tries"][0])
     budget, grid = settings["steps"], rules.grid
     batch = min(_batch_size(problem, settings), budget)
-    levels, last = (np.tile(each, (batch, 1)) for each in grid.states())
+    storage, last = (np.tile(each, batch) for each in grid.states())
+    branch = np.repeat(np.arange(batch, dtype=np.int32), storage.size // batch)
     decay = 0.0 if problem.law else settings["weight_decay"]
     risks = risk_costs(problem, grid) if problem.expected_risk else None
 
@@ -72,7 +73,8 @@ def value_learning(
         outputs, trace = perceptron.forward(policy.weights, policy.inputs(observations))
         now, tables = outputs[:batch], policy.tables_from(outputs[-batch:])
 
-        _, targets = choose(rules, tables, after.nets, after.prices, levels, last, risks is None)
+        known, states = (tables, after.prices.T.copy(), branch), (storage, last, after.nets[branch])
+        targets = backups(rules, known, states, risks is None).reshape(batch, -1)
         if risks is not None:
             targets += risks[after.numbers % len(risks)]
         wanted = grid.slopes(targets.reshape(tables.shape)) / policy.unit
@@ -109,8 +111,7 @@ def _untrained(
     grid = graded_grid(system, encoding.scale, *_grid_shape(problem, settings))
     unit = system.generation_weight * (encoding.price_scale or 1.0)
     unit = unit or system.loss_weight / encoding.scale or 1.0
-    # Room in the store is worth having to be paid for charging, or to let the generator ramp up.
-    may_waste = bool(problem.prices.min() < 0) or (problem.ramped and not encoding.generation)
+    may_waste = not problem.fuller_never_costs_more
     tie = 1e-9 * unit * encoding.scale
     rules = Rules(system, encoding, grid, may_waste, tie, settings["tries"][1])
     sample = features(encoding, experience.steps(generator, 4096)[0].astype(np.float64))
@@ -123,8 +124,10 @@ def cost_along(policy: ValuePolicy, slots: Slots | None) -> float:
     """The cost of playing some slots one after another, from an empty store."""
     if slots is None:
         return 0.0
-    storage, last, cost = np.zeros((1, 1)), np.zeros((1, 1)), 0.0
+    rules, state, cost = policy.rules, np.zeros(2), 0.0
     for first in range(0, slots.nets.size, 1024):
         seen, nets, prices, _ = (each[first : first + 1024] for each in slots)
-        cost += play(policy.rules, policy.tables(seen), nets, prices, storage, last)
+        cost += play(
+            rules.search, rules.encoding, policy.tables(seen), prices.T.copy(), nets, state
+        )
     return cost

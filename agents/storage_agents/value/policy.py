@@ -6,34 +6,35 @@ from typing import Any
 import numpy as np
 
 from storage_agents.value import perceptron
-from storage_agents.value.choice import Rules, choose_in_groups
+from storage_agents.value.choice import Rules, best_actions
 from storage_agents.value.grid import Grid
 from storage_env import checks
-from storage_env import encoding as codes
 from storage_env.checks import Floats
 from storage_env.encoding import Encoding
+from storage_env.observations import layout_of, prices_seen
 from storage_env.physics import System
 
 _TABLE_VALUES = 2**15  # held at once, so that they stay in the processor's cache
 _MOST_POINTS, _MOST_TRIES = 2**16, 1000
 
 
-def _uncontrolled(encoding: Encoding, observations: Any) -> Any:
+def _exogenous(encoding: Encoding, observations: Any) -> Any:
     """x: the part of each observation that no action can change."""
-    return observations[:, 1 : observations.shape[1] - encoding.ramped]
+    layout = layout_of(encoding)
+    return observations[:, layout.net : layout.last_generation]
 
 
 def features(encoding: Encoding, observations: Any) -> Any:
     """What the network is told of x."""
-    x = _uncontrolled(encoding, observations)
+    x, layout = _exogenous(encoding, observations), layout_of(encoding)
     columns = [np.arcsinh(x)]
     if encoding.history:  # calm and stormy spells last, and matter in proportion
-        end = codes.signal_column(encoding)
-        recent = abs(observations[:, [1, *range(end - encoding.history, end)]])
+        recent = abs(observations[:, np.r_[layout.net, layout.columns("history")]])
         spans = np.minimum(2 ** np.arange(encoding.history.bit_length() + 1), recent.shape[1])
         columns.append(np.log(0.01 + np.cumsum(recent, axis=1)[:, spans - 1] / spans))
     if encoding.clock:  # a tariff changes faster than one sine a day
-        angles = np.arctan2(x[:, 1:2], x[:, 2:3]) * np.arange(2, 4, dtype=x.dtype)
+        sine, cosine = observations[:, layout.columns("clock")].T[..., None]
+        angles = np.arctan2(sine, cosine) * np.arange(2, 4, dtype=x.dtype)
         columns += [np.sin(angles), np.cos(angles)]
     return np.hstack(columns)
 
@@ -60,7 +61,7 @@ class ValuePolicy:
 
     @property
     def observation_size(self) -> int:
-        return codes.observation_size(self.rules.encoding)
+        return layout_of(self.rules.encoding).size
 
     @property
     def action_levels(self) -> int:
@@ -102,21 +103,22 @@ class ValuePolicy:
         return actions.astype(np.float32)[..., None], None
 
     def _actions(self, rows: Floats) -> Floats:
-        system, encoding = self.rules.system, self.rules.encoding
-        prices, last = np.ones(len(rows)), np.zeros(len(rows))
-        if encoding.price_scale:
-            prices = rows[:, codes.signal_column(encoding)] * encoding.price_scale
+        system, encoding, search = self.rules.system, self.rules.encoding, self.rules.search
+        layout, x = layout_of(encoding), _exogenous(encoding, rows)
+        is_new = np.r_[True, (x[1:] != x[:-1]).any(axis=1)][: len(rows)]
+        firsts, branch = np.flatnonzero(is_new), np.cumsum(is_new, dtype=np.int32) - 1
+        last = np.zeros(len(rows))
         if encoding.ramped:
-            last = rows[:, -1] * system.generation_capacity
-        storage, nets = rows[:, 0] * system.storage_capacity, rows[:, 1] * encoding.scale
-        x = _uncontrolled(encoding, rows)
-        firsts = np.flatnonzero(np.r_[True, (x[1:] != x[:-1]).any(axis=1)][: len(rows)])
+            last = rows[:, layout.last_generation] * system.generation_capacity
+        storage = np.clip(rows[:, layout.storage], 0, 1) * system.storage_capacity
+        states = storage, last, rows[:, layout.net] * encoding.scale
         starts, actions = np.r_[firsts, len(rows)], np.empty(len(rows))
         size = 1 + _TABLE_VALUES // self.weights[-1].shape[1]
         for first in range(0, firsts.size, size):
-            tables = self.tables(rows[firsts[first : first + size]])
-            states = nets, prices, storage, last
-            choose_in_groups(self.rules, tables, starts[first : first + size + 1], *states, actions)
+            seen = rows[firsts[first : first + size]]
+            some = slice(starts[first], starts[first + len(seen)])
+            known = self.tables(seen), np.array(prices_seen(encoding, seen)), branch[some] - first
+            actions[some] = best_actions(search, encoding, *known, *(each[some] for each in states))
         return actions
 
     def arrays(self) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from storage_baselines.planning.programme import Programme
 from storage_baselines.solving import rounding
 from storage_env import conversions, limits
 from storage_env.checks import Floats
+from storage_env.physics import Prices
 from storage_env.problem import problem_of
 from storage_env.sources import Law
 
@@ -64,21 +65,23 @@ class ModelPredictive:
             return conversions.generation_to_action(problem, generation + margin, observation)
         return conversions.power_to_action(problem, power + margin, observation)
 
-    def _outlook(self, row: int, observation: np.ndarray, net: float) -> tuple[Floats, Floats]:
+    def _outlook(self, row: int, observation: np.ndarray, net: float) -> tuple[Floats, Prices]:
         """Δ and the price over the horizon, from the present slot on."""
         problem = self.problem
         if problem.law:
             slots = conversions.phase_of(observation, problem.period) + np.arange(self.horizon)
-            return np.r_[net, self._means[slots[1:] % problem.period]], problem.price_at(slots)
+            return np.r_[net, self._means[slots[1:] % problem.period]], problem.exogenous.prices_at(
+                slots
+            )
         if row not in self._forecasts:
             day = max(round(24 / problem.slot_hours), 2)
             self._forecasts[row] = Forecast(day), Forecast(day)
         nets, prices = self._forecasts[row]
         nets.see(net)
         if not problem.priced:
-            return nets.ahead(self.horizon), np.ones(self.horizon)
+            return nets.ahead(self.horizon), Prices(np.ones(self.horizon))
         prices.see(float(conversions.current_price(problem, observation)))
-        return nets.ahead(self.horizon), prices.ahead(self.horizon)
+        return nets.ahead(self.horizon), Prices(prices.ahead(self.horizon))
 
 
 def _mean(law: Law, slot: int) -> float:

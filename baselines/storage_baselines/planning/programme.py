@@ -13,7 +13,8 @@ from scipy import sparse
 from storage_env import physics
 from storage_env.checks import Floats
 from storage_env.encoding import full_power
-from storage_env.problem import Problem
+from storage_env.physics import Prices
+from storage_env.problem import Problem, rates_of
 
 # These break ties as the theorems do: use the store early, and fill it early.
 _DISCOUNT, _HOLDING = 1e-4, 1e-5
@@ -35,7 +36,7 @@ class Programme:
         self._weights = (1 - _DISCOUNT) ** np.arange(horizon)
 
     def first_step(
-        self, storage: float, last: float, nets: Floats, prices: Floats
+        self, storage: float, last: float, nets: Floats, prices: Prices
     ) -> tuple[float, float]:
         """The planned C − D and G of the present slot, in MW."""
         from scipy.optimize import milp
@@ -55,29 +56,36 @@ class Programme:
         if plan.x is None:
             raise RuntimeError(f"HiGHS found no plan: {plan.message}")
         generation, *_, level = scale * plan.x[::horizon]
-        return physics.power_between(system, storage, level), generation
+        return physics.power_for(system, level - storage), generation
 
-    def _costs(self, prices: Floats) -> Floats:
+    def _costs(self, prices: Prices) -> Floats:
         system = self._problem.system
-        rates = system.generation_weight * prices
-        # Dearer than any generation, since load that can be met must be.
-        penalty = 1.01 * np.abs(rates).max() + system.loss_weight / self._problem.scale
-        unit = np.abs(rates).mean() or penalty or 1.0
+        rates = rates_of(system, prices)
+        # Dearer than any other flow, since load that can be met must be.
+        penalty = 1.01 * np.abs(rates[:-1]).max() + rates.lost[0] / self._problem.scale
+        unit = np.abs(rates.generation).mean() or penalty or 1.0
         costs = np.zeros((6, self._horizon))
-        costs[0], costs[3] = self._weights * rates / unit, self._weights * penalty / unit
+        costs[:5] = (
+            rates.generation,
+            rates.charge,
+            rates.discharge,
+            rates.unserved + penalty,
+            rates.surplus,
+        )
+        costs *= self._weights / unit
         costs[5] = -_HOLDING * system.discharge_efficiency
         costs[5, -1] -= 0.99 * system.discharge_efficiency * max(costs[0].min(), 0.0)
         return costs
 
-    def _limits(self, nets: Floats, prices: Floats) -> Floats:
+    def _limits(self, nets: Floats, prices: Prices) -> Floats:
         system = self._problem.system
         limits = np.full((6, self._horizon), np.inf)
         limits[0], limits[5] = system.generation_capacity, system.storage_capacity
         limits[1], limits[2] = full_power(system, True), full_power(system, False)
         # Paid to generate, a plan would otherwise burn power by charging and discharging at once.
         needed = np.maximum(-nets - system.generation_capacity, 0.0)
-        limits[2] = np.where(prices < 0, np.minimum(limits[2], needed), limits[2])
+        limits[2] = np.where(prices.buy < 0, np.minimum(limits[2], needed), limits[2])
         if not self._problem.ramped:  # then G is the least that balances the bus
             limits[0] = np.clip(limits[1] - nets, 0.0, limits[0])
-            limits[4] = np.maximum(nets, 0.0) + np.where(prices < 0, physics.ROUNDING, np.inf)
+            limits[4] = np.maximum(nets, 0.0) + np.where(prices.buy < 0, physics.ROUNDING, np.inf)
         return limits

@@ -15,9 +15,11 @@ from storage_baselines.scoring.fit import check_fit, check_spaces
 from storage_baselines.scoring.obstacles import BatchesDiffer, OverBudget
 from storage_baselines.scoring.progress import Progress
 from storage_baselines.scoring.snapshot import is_ours
+from storage_baselines.solving.cells import States
 from storage_env import dynamics
 from storage_env.checks import Floats
 from storage_env.encoding import invalid_action
+from storage_env.physics import Flows
 from storage_env.problem import Problem
 from storage_env.rollout import Table, Thresholds
 
@@ -197,31 +199,29 @@ class Controller:
         except BatchesDiffer:
             return work()
 
-    def step(
-        self, storage: Floats, last: Floats, nets: Floats, slot: int
-    ) -> tuple[Floats, Floats, Floats]:
-        """S', G and 1 where load is lost. Each row of `nets` is Δ, after its `history`."""
-        problem, net = self.problem, nets[:, -1].copy()
+    def step(self, states: States, nets: Floats) -> Flows:
+        """The slot that the agent plays. Each row of `nets` is Δ, after its `history`."""
+        problem, (slot, branch, storage, last, net) = self.problem, states
         if self.rule and not problem.ramped:
-            self._count(net.size)
-            levels = self.rule.next_levels(storage, net, slot % self.rule.phases)
-            return levels, *dynamics.outcomes(problem, storage, net, levels)
-        seen = dynamics.observe(problem, storage, np.ascontiguousarray(nets), slot, last)
+            return dynamics.settle(problem, storage, last, net, self.respond(states)[0])
+        seen = dynamics.observe(problem, storage, np.ascontiguousarray(nets), slot, last, branch)
         return dynamics.act(problem, storage, last, net, self.actions(seen))
 
-    def respond(
-        self, storage: Floats, last: Floats, net: Floats, slot: int
-    ) -> tuple[Floats, Floats]:
-        """S' and G for flat arrays of S, G_last and Δ, with a history of zeros."""
-        nets = np.zeros((net.size, self.problem.history + 1))
-        nets[:, -1] = net
-        return self.step(np.array(storage, float), np.array(last, float), nets, slot)[:2]
+    def respond(self, states: States) -> tuple[Floats, Floats]:
+        """S' and G, with a history of zeros."""
+        if self.rule and not self.problem.ramped:
+            self._count(states.net.size)
+            return self.rule.moves(states._replace(slot=states.slot % self.rule.phases))
+        return self.step(states, np.pad(states.net[:, None], ((0, 0), (self.problem.history, 0))))[
+            :2
+        ]
 
     def level_map(self, storage: Floats, net: Floats, slot: int, last: float = 0.0) -> Floats:
-        """S' over arrays of S and Δ that broadcast."""
+        """S' over arrays of S and Δ that broadcast, in the slot's middle branch."""
         storage, net = np.broadcast_arrays(storage, net)
-        levels, _ = self.respond(storage.ravel(), np.full(net.size, last), net.ravel(), slot)
-        return levels.reshape(net.shape)
+        branch = np.full(net.size, self.problem.exogenous.width // 2, np.int32)
+        states = States(slot, branch, storage.flatten(), np.full(net.size, last), net.flatten())
+        return self.respond(states)[0].reshape(net.shape)
 
 
 def _runs_in_float64(agent: Any, problem: Problem) -> bool:

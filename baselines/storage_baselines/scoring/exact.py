@@ -13,12 +13,14 @@ import numpy as np
 from storage_baselines.scoring import paths
 from storage_baselines.scoring.controller import Controller
 from storage_baselines.scoring.obstacles import NoExactScore, OverBudget
-from storage_baselines.solving import chain, ramping, reference, rounding
-from storage_baselines.solving.grid import Cells, cell_edges, cells, law_of, storage_grid
-from storage_baselines.solving.ramping import Moves
-from storage_baselines.solving.refinement import Estimate, most_levels, refine
+from storage_baselines.solving import iteration, reference, refinement, rounding
+from storage_baselines.solving.cells import Cells, States, cells_of
+from storage_baselines.solving.grid import law_of
+from storage_baselines.solving.interpolation import Grid
+from storage_baselines.solving.iteration import Solved
+from storage_baselines.solving.refinement import Accuracy, Estimate, most_levels
 from storage_baselines.solving.thresholds import threshold_cost
-from storage_env import dynamics
+from storage_baselines.solving.value import Value
 from storage_env.checks import Floats
 from storage_env.rollout import Thresholds
 from storage_env.sources import Law
@@ -29,29 +31,36 @@ _FLOAT32_BLUR = 5e-7  # as a share of Smax
 _MOST_ANCHORS = 40
 _MOST_PHASES = 288
 
+Visits = tuple[States, tuple[Floats, Floats], Floats]
+"""Some states, the move (S', G) made in each, and its share of all slots."""
+
 
 def exact_cost(controller: Controller) -> Estimate:
     problem = controller.problem
     if isinstance(controller.compiled, Thresholds):
         return threshold_cost(problem, controller.compiled)
-    if rounding.has_few_values(problem) and _is_the_reference(controller):
+    if (
+        rounding.has_few_values(problem)
+        and not problem.ramp_binds
+        and _is_the_reference(controller)
+    ):
         return reference.optimal_cost(problem)
     _require_chain(controller)
-    if problem.ramped:
-        return ramping.exact_cost(problem, controller.respond, _dwelt_on(controller))
     most = most_levels(problem, _MOST_STATES)
-    means_on, anchors = partial(_means, controller), _anchors(controller)
-    return refine(problem, means_on, anchors, _TOLERANCE, most, 20 * _TOLERANCE, (OverBudget,))
+    accuracy = Accuracy(_TOLERANCE, most, 20 * _TOLERANCE, (OverBudget,))
+    if problem.ramped:
+        accuracy = Accuracy(refinement.RAMPED_TOLERANCE, np.inf)
+    solver = partial(_solved, controller, True)
+    return refinement.refine(problem, solver, _anchors(controller), problem.ramped, accuracy)[0]
 
 
 def rough_cost(controller: Controller) -> Estimate:
     """The cost on one coarse grid, with no error estimate."""
     problem = controller.problem
     _require_chain(controller)
-    if problem.ramped:
-        return ramping.rough_cost(problem, controller.respond)
-    means = _means(controller, storage_grid(problem, 3), jumpy=bool(problem.levels))
-    return Estimate(means.cost(problem), np.inf, False, means.generation, means.loss)
+    solver = partial(_solved, controller, bool(problem.levels))
+    run = refinement.rough(problem, solver, (), problem.ramped, 2 if problem.ramped else 3).run
+    return Estimate(run.cost, np.inf, False, run.flows)
 
 
 def _is_the_reference(controller: Controller) -> bool:
@@ -69,26 +78,25 @@ def _require_chain(controller: Controller) -> None:
         raise NoExactScore("the store is so large that float32 rounding steers it")
 
 
-def _means(controller: Controller, grid: Floats, jumpy: bool = True) -> chain.Means:
-    phases = [phase for phase, _, _ in _slots(controller, grid, jumpy)]
-    return chain.long_run(controller.problem, grid, phases)
+def _solved(controller: Controller, jumpy: bool, grid: Grid, coarse: Value | None) -> Solved:
+    grid, policy = grid._replace(snap=_FLOAT32_BLUR), controller.respond
+    cells = _cells(controller, grid, jumpy)
+    return iteration.evaluated(controller.problem, policy, grid, coarse, cells)
 
 
-def exact_visits(controller: Controller) -> Iterator[Moves]:
-    """Where the agent spends the long run. Each `share` is of all slots."""
+def exact_visits(controller: Controller) -> Iterator[Visits]:
+    """Where the agent spends the long run."""
     problem = controller.problem
     _require_chain(controller)
-    if problem.ramped:
-        yield from ramping.visits(problem, controller.respond)
-        return
     splits = 16 if problem.period == 1 else 8 if problem.period <= 24 else 3
-    grid = storage_grid(problem, splits, _anchors(controller))
-    slots = list(_slots(controller, grid))
-    shares = chain.occupancy(problem, grid, [phase for phase, _, _ in slots])
-    for slot, (_, states, levels) in enumerate(slots):
-        storage, net, share = states.storage, states.net, shares[slot, states.row] * states.mass
-        generation, _ = dynamics.outcomes(problem, storage, net, levels)
-        yield Moves(slot, storage, np.zeros(net.size), net, levels, generation, share)
+    if problem.ramped:
+        splits = max(splits // 4, 2)
+    solver = partial(_solved, controller, True)
+    solved = refinement.rough(problem, solver, _anchors(controller), problem.ramped, splits)
+    for cells, shares in zip(
+        _cells(controller, solved.grid, True), solved.run.distribution, strict=True
+    ):
+        yield cells.states, solved.policy(cells.states), shares[cells.point] * cells.probability
 
 
 def _spread(law: Law, count: int, reach: float = 25.0) -> Floats:
@@ -98,16 +106,14 @@ def _spread(law: Law, count: int, reach: float = 25.0) -> Floats:
     return law.mean + law.std * np.sinh(np.linspace(low, high, count))
 
 
-def _slots(
-    controller: Controller, grid: Floats, jumpy: bool = True
-) -> Iterator[tuple[chain.Phase, Cells, Floats]]:
-    problem, law = controller.problem, law_of(controller.problem)
-    spread = np.tile(_spread(law, grid.size), (grid.size, 1))
-    for phase in range(problem.period):
-        extra = np.hstack([spread, _jumps_in_net(controller, grid, phase)]) if jumpy else spread
-        states = cells(problem, grid, cell_edges(problem, grid, extra), phase)
-        levels = controller.level_map(states.storage, states.net, phase)
-        yield chain.build_phase(problem, grid, states, levels, phase, _FLOAT32_BLUR), states, levels
+def _cells(controller: Controller, grid: Grid, jumpy: bool) -> Iterator[Cells]:
+    problem, levels = controller.problem, grid.levels
+    spread = np.tile(_spread(law_of(problem), levels.size), (levels.size, 1))
+
+    def edges(phase: int) -> Floats:
+        return np.hstack([spread, _jumps_in_net(controller, levels, phase)]) if jumpy else spread
+
+    return cells_of(problem, grid, problem.period, edges)
 
 
 def _jumps(
@@ -170,8 +176,8 @@ def _dwelt_on(controller: Controller) -> list[float]:
 def _anchors(controller: Controller) -> list[float]:
     problem, law = controller.problem, law_of(controller.problem)
     capacity = problem.storage_capacity
-    if capacity == 0:
-        return []
+    if capacity == 0 or problem.ramped:
+        return _dwelt_on(controller)
     nets, probes = _spread(law, 24, reach=2.5), np.linspace(0, capacity, 258)
 
     def level_at(hour: int, net: Floats, storage: Floats) -> Floats:

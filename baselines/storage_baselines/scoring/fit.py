@@ -95,7 +95,11 @@ def _identity(problem: Problem) -> dict[str, Any]:
     """Sources have no equality, so they are told apart by what they draw from one seed."""
     slots = series_length(problem) or 4096
     nets = problem.source.draw([np.random.default_rng(0)], np.zeros(1, np.int64), slots)
-    arrays = {"source": nets, "price": problem.prices, "observed columns": problem.signals}
+    arrays = {
+        "source": nets,
+        "price": problem.prices,
+        "observed columns": problem.exogenous.signals,
+    }
     named = {name: each.tobytes() for name, each in arrays.items()} | problem.system._asdict()
     return named | interface(problem) | {"initial_storage": problem.initial_storage}
 

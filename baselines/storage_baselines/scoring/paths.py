@@ -1,70 +1,66 @@
 """The shortcut for agents without memory: many sequences of Δ, played side by side."""
 
-from typing import Any
-
 import numpy as np
 
 from storage_baselines.scoring.controller import Controller
 from storage_baselines.scoring.played import Played
+from storage_baselines.solving.cells import States
 from storage_env import dynamics, rollout
 from storage_env.checks import Floats
+from storage_env.physics import Flows
 from storage_env.problem import Problem
 from storage_env.rollout import Table, Thresholds
 
 
-def sample(problem: Problem, runs: int, slots: int, seed: int) -> tuple[Floats, Floats]:
-    """Each run's initial storage, and its Δ from slot 0."""
+def sample(problem: Problem, runs: int, slots: int, seed: int) -> tuple[Floats, Floats, np.ndarray]:
+    """Each run's initial storage, and its Δ and exogenous branch from slot 0."""
     generator = np.random.default_rng(seed)
-    nets = problem.source.draw(generator.spawn(runs), np.zeros(runs, np.int64), slots)
-    return problem.initial_levels(generator, runs), nets
+    draws = problem.exogenous.draw(generator.spawn(runs), np.zeros(runs, np.int64), slots)
+    return problem.initial_levels(generator, runs), *draws
 
 
-def trace(controller: Controller, starts: Floats, nets: Floats) -> Played:
+def trace(controller: Controller, starts: Floats, nets: Floats, branches: np.ndarray) -> Played:
     """Play each row of `nets` from its entry of `starts`."""
     problem = controller.problem
     if controller.compiled is not None:
-        return rolled_out(problem, controller.compiled, starts, nets)
+        return rolled_out(problem, controller.compiled, starts, nets, branches)
     if controller.probe.state is not None:  # a recurrent model keeps a row of it for each run
         controller.probe.reset()
     history, (runs, slots) = problem.history, nets.shape
-    padded = np.pad(nets, ((0, 0), (history, 0)))
-    levels, outputs = np.zeros((slots + 1, runs)), np.zeros((slots + 1, runs))
-    levels[0], lost = starts, np.empty((slots, runs))
+    padded, flows = (
+        np.pad(nets, ((0, 0), (history, 0))),
+        np.empty((slots, len(Flows._fields), runs)),
+    )
+    storage, last = np.array(starts, float), np.zeros(runs)
     for slot in range(slots):
-        levels[slot + 1], outputs[slot + 1], lost[slot] = controller.step(
-            levels[slot], outputs[slot], padded[:, slot : slot + history + 1], slot
-        )
-    return _played(problem, nets, levels.T, outputs[1:].T, lost.T)
+        states = States(slot, branches[:, slot].copy(), storage, last, nets[:, slot].copy())
+        flows[slot] = played = controller.step(states, padded[:, slot : slot + history + 1])
+        storage, last = played.level, played.generation
+    return _played(problem, starts, nets, branches, Flows(*flows.transpose(1, 2, 0)))
 
 
 def rolled_out(
-    problem: Problem, policy: Thresholds | Table, starts: Floats, nets: Floats
+    problem: Problem, policy: Thresholds | Table, starts: Floats, nets: Floats, branches: np.ndarray
 ) -> Played:
-    runs = zip(nets, starts.tolist(), strict=True)
-    traces = [rollout.trace(problem, policy, *run) for run in runs]
-    return _played(problem, nets, *map(np.array, zip(*traces, strict=True)))
+    runs = [rollout.run(problem, policy, *run) for run in zip(nets, starts.tolist(), strict=True)]
+    return _played(problem, starts, nets, branches, Flows(*np.stack(runs, axis=1)))
 
 
-def without_storage(problem: Problem, nets: Floats) -> Played:
+def without_storage(problem: Problem, nets: Floats, branches: np.ndarray) -> Played:
     """What generation alone does, where it has no ramp limit."""
-    empty = np.zeros(nets.size)
-    flows = (
-        x.reshape(nets.shape) for x in dynamics.outcomes(problem, empty, nets.flatten(), empty)
-    )
-    return _played(problem, nets, np.zeros((len(nets), nets.shape[1] + 1)), *flows)
+    flows = np.broadcast_arrays(*dynamics.settle(problem, 0.0, 0.0, nets, 0.0))
+    return _played(problem, np.zeros(len(nets)), nets, branches, Flows(*flows))
 
 
-def _played(problem: Problem, nets: Floats, levels: Floats, output: Floats, lost: Floats) -> Played:
-    slots = np.arange(nets.shape[1])
-    columns: dict[str, Any] = {
-        "slot": np.broadcast_to(slots, nets.shape),
-        "storage_before": levels[:, :-1],
-        "last_generation": np.pad(output[:, :-1], ((0, 0), (1, 0))),
+def _played(
+    problem: Problem, starts: Floats, nets: Floats, branches: np.ndarray, flows: Flows
+) -> Played:
+    columns = {
+        "slot": np.broadcast_to(np.arange(nets.shape[1]), nets.shape),
+        "branch": branches,
+        "storage_before": np.column_stack([starts, flows.level[:, :-1]]),
+        "last_generation": np.pad(flows.generation[:, :-1], ((0, 0), (1, 0))),
         "net_generation": nets,
-        "generation": output,
-        "storage": levels[:, 1:],
-        "loss_of_load": lost,
+        "storage": flows.level,
     }
-    if problem.priced:
-        columns["price"] = np.broadcast_to(problem.price_at(slots), nets.shape)
-    return Played(columns)
+    return Played(columns | flows._asdict())

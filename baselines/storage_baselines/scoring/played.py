@@ -6,17 +6,16 @@ from typing import Any
 import numpy as np
 
 from storage_env.checks import Floats
+from storage_env.physics import Flows
 from storage_env.problem import Problem
 
-STATE = ("slot", "storage_before", "last_generation")
+STATE = ("slot", "branch", "storage_before", "last_generation")
 
 
 @dataclass(frozen=True)
 class Played:
-    """Named columns of shape (runs, slots): the `STATE` before each slot, and its `info`.
-
-    The plain loop records all of `info`, and the action. `paths` gives what the cost needs.
-    """
+    """Named columns of shape (runs, slots): the `STATE` before each slot, `net_generation`, the
+    fields of its `Flows`, and the `storage` after it."""
 
     columns: dict[str, Floats]
 
@@ -32,10 +31,19 @@ class Played:
         """S before each slot, and after the last."""
         return np.hstack([self["storage_before"], self["storage"][:, -1:]])
 
+    @property
+    def draws(self) -> tuple[Floats, np.ndarray]:
+        """Δ, and the branch of the exogenous chain."""
+        return self.nets, self["branch"]
+
+    @property
+    def flows(self) -> Flows:
+        return Flows(*(self[name] for name in Flows._fields))
+
     def costs(self, problem: Problem, loss: Any = None) -> Floats:
         """The cost of each slot, with `loss` in place of the losses that happened."""
-        bill = self["generation"] * self.columns.get("price", 1.0)
-        return problem.cost(bill, self["loss_of_load"] if loss is None else loss)
+        flows = self.flows if loss is None else self.flows._replace(lost=loss)
+        return problem.cost_of(flows, self["slot"], self["branch"])
 
     def after(self, slots: int) -> "Played":
         return Played({name: column[:, slots:] for name, column in self.columns.items()})

@@ -132,7 +132,7 @@ def plot_score(
         image = draw_policy(axes[key], problem, each, title)
     figure.colorbar(image, ax=axes["best"], label="Charge (+) or discharge (−), MW")
 
-    top = max(regret.regret.max(), problem.cost(1e-6), 1e-300)
+    top = max(regret.regret.max(), 1e-6 * problem.dearest_rate, 1e-300)
     mesh = axes["regret"].pcolormesh(*regret[:2], regret.regret.T, cmap="Reds", vmin=0, vmax=top)
     axes["regret"].set(
         title=f"Regret: {regret.regret.sum():.4g} a slot", xlabel="Stored power S (MW)"
@@ -140,10 +140,10 @@ def plot_score(
     axes["regret"].locator_params(nbins=5)
     figure.colorbar(mesh, ax=axes["regret"], label="Excess cost per slot")
 
-    nets = episode.nets[:1]
-    beside = paths.trace(best, episode.levels[:1, 0], nets)
+    nets, branches = (each[:1] for each in episode.draws)
+    beside = paths.trace(best, episode.levels[:1, 0], nets, branches)
     for label, played, colour in ((name, beside, ORANGE), ("Agent", episode, BLUE)):
-        levels, lost = played.levels, np.flatnonzero(played["loss_of_load"][0]) + 1
+        levels, lost = played.levels, np.flatnonzero(played["lost"][0]) + 1
         axes["storage"].plot(levels[0], color=colour, label=label)
         axes["storage"].plot(lost, levels[0, lost], "X", color=colour, markeredgecolor=RED)
     axes["storage"].set(title="A sample episode (× is a loss of load)", ylabel="S (MW)")

@@ -8,14 +8,16 @@ import numpy as np
 
 from storage_baselines.scoring.played import STATE, Played, series_length
 from storage_env import StorageEnv
+from storage_env.physics import Flows
 from storage_env.problem import Problem
 
 OBSERVATIONS_KEPT = 2048
+_KEYS = (*STATE, "net_generation", "storage", "action", *Flows._fields)
 Step = tuple[Any, Any, bool, bool, dict[str, Any]]
 
 
 class RecordingEnv(StorageEnv):
-    """A `StorageEnv` that keeps each slot's `info`, whatever its wrappers report.
+    """A `StorageEnv` that keeps each slot's flows, whatever its wrappers report.
 
     Attributes:
         episodic: Whether episodes end. By default the system runs on.
@@ -32,7 +34,7 @@ class RecordingEnv(StorageEnv):
 
     def begin(self, seed: int) -> None:
         """Have the next reset start a run with this seed."""
-        self._run_seed, self._rows, self._keys = seed, array("d"), list[str]()
+        self._run_seed, self._rows = seed, array("d")
         self.played = self.restarts = 0
         self.observations: list[np.ndarray] = []
 
@@ -60,8 +62,10 @@ class RecordingEnv(StorageEnv):
                 "no yardstick for it; score the agent without that wrapper."
             )
         observation, reward, terminated, truncated, info = super().step(action)
-        self._keys = self._keys or [*STATE, "action", *info]
-        self._rows.extend((slot, storage, last, np.asarray(action).item(), *info.values()))
+        net, after = info["net_generation"], info["storage"]
+        self._rows.extend(
+            (slot, 0, storage, last, net, after, np.asarray(action).item(), *self._flows)
+        )
         self._before_slot, self.played = (
             (slot + 1, info["storage"], info["generation"]),
             self.played + 1,
@@ -75,9 +79,15 @@ class RecordingEnv(StorageEnv):
 
     def record(self, slots: int) -> Played:
         """The first slots of this run."""
-        table = np.frombuffer(self._rows[: slots * len(self._keys)]).reshape(slots, -1).T
-        columns = dict(zip(self._keys, table[:, None], strict=True))
-        return Played(columns | {"slot": columns["slot"].astype(np.int64)})
+        table = np.frombuffer(self._rows[: slots * len(_KEYS)]).reshape(slots, -1).T
+        columns = dict(zip(_KEYS, table[:, None], strict=True))
+        return Played(
+            columns
+            | {
+                "slot": columns["slot"].astype(np.int64),
+                "branch": columns["branch"].astype(np.int32),
+            }
+        )
 
 
 class OptionalTimeLimit(gymnasium.wrappers.TimeLimit):

@@ -1,6 +1,6 @@
 """Where on the (S, Δ) plane an agent's excess cost arises.
 
-A move's regret is its ρ₁·price·G + V(S') less that of the best move, where V is the optimal cost
+A move's regret is its cost + V(S') less that of the best move, where V is the optimal cost
 to go. Along any path the V terms telescope, so mean regret is the agent's cost less the
 reference's. On a series, V is the hindsight cost to go.
 """
@@ -13,10 +13,11 @@ import numpy as np
 from storage_baselines.scoring import methods, sampled
 from storage_baselines.scoring.audit import Audit
 from storage_baselines.scoring.controller import Controller
-from storage_baselines.scoring.exact import exact_visits
+from storage_baselines.scoring.exact import Visits, exact_visits
 from storage_baselines.scoring.played import Played
-from storage_baselines.solving import hindsight_bound, reference
-from storage_baselines.solving.ramping import Moves
+from storage_baselines.solving import reference
+from storage_baselines.solving.cells import States
+from storage_baselines.solving.hindsight.bound import costs_along
 from storage_env.checks import Floats
 from storage_env.problem import Problem
 
@@ -65,8 +66,8 @@ def regret_of(
     if methods.replays(problem, method):
         return _binned(problem, _replayed(controller, seed)), None
 
-    def mapped(visits: Iterable[Moves]) -> RegretMap:
-        return _binned(problem, (_regrets(problem, moves) for moves in visits))
+    def mapped(visits: Iterable[Visits]) -> RegretMap:
+        return _binned(problem, _regrets(problem, visits))
 
     def simulated() -> RegretMap:
         def measure(played: Played, plan: sampled.Schedule) -> Floats:
@@ -89,31 +90,27 @@ def _binned(problem: Problem, parts: Iterable[Regrets]) -> RegretMap:
     return RegretMap(*edges, total)
 
 
-def _regrets(problem: Problem, moves: Moves) -> Regrets:
-    choice = reference.choice(problem, reference.value_function(problem), moves.slot)
-    rate = problem.cost(float(problem.price_at(moves.slot)))
-
-    def cost_to_go(levels: Floats, generation: Floats) -> Floats:
-        return rate * generation + choice.ahead(levels, generation)
-
-    least = cost_to_go(*choice.best(moves.storage, moves.last, moves.net))
-    excess = cost_to_go(moves.levels, moves.generation) - least
-    return moves.storage, moves.net, moves.share * excess
+def _regrets(problem: Problem, visits: Iterable[Visits]) -> Iterator[Regrets]:
+    best = reference.greedy_in(problem, reference.value_function(problem))
+    for states, moves, share in visits:
+        excess = best.totals(states, moves) - best.totals(states, best(states))
+        yield states.storage, states.net, share * excess
 
 
-def _visits(problem: Problem, played: Played, share: float) -> Iterator[Moves]:
-    names = "storage_before", "last_generation", "net_generation", "storage", "generation"
+def _visits(problem: Problem, played: Played, share: float) -> Iterator[Visits]:
+    names = "branch", "storage_before", "last_generation", "net_generation", "level", "generation"
     phases = played["slot"].ravel() % problem.period
     columns = [played[name].ravel() for name in names]
     by_phase = np.split(np.argsort(phases, kind="stable"), np.bincount(phases).cumsum()[:-1])
     for slot, rows in enumerate(by_phase):
-        storage, last, net, after, output = (column[rows] for column in columns)
-        yield Moves(slot, storage, last, net, after, output, np.array(share))
+        *states, level, generation = (column[rows] for column in columns)
+        yield States(slot, *states), (level, generation), np.array(share)
 
 
 def _replayed(controller: Controller, seed: int) -> Iterator[Regrets]:
     problem, played = controller.problem, sampled.replayed(controller, seed)
     columns = played["storage_before"], played["last_generation"], played.nets
     for storage, last, nets, spent in zip(*columns, played.costs(problem), strict=True):
-        ahead = hindsight_bound.costs_along(problem, storage, last)
+        controller.progress.stage("Bounding", nets.size)
+        ahead = costs_along(problem, storage, last, controller.progress.advance)
         yield storage, nets, (spent + np.diff(ahead, append=0.0)) / played.nets.size

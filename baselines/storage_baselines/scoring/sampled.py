@@ -12,8 +12,9 @@ from storage_baselines.scoring import paths, settling
 from storage_baselines.scoring.controller import Controller
 from storage_baselines.scoring.loop import start
 from storage_baselines.scoring.played import Played, joined
-from storage_baselines.solving import hindsight_bound, reference, rounding
+from storage_baselines.solving import reference, rounding
 from storage_baselines.solving.chain import burn_in
+from storage_baselines.solving.hindsight import bound
 from storage_baselines.solving.thresholds import proven_thresholds
 from storage_env import dynamics, limits, physics
 from storage_env.checks import Floats
@@ -150,7 +151,7 @@ def simulate(controller: Controller, slots: int | None, seed: int) -> Means:
 
 def per_slot(problem: Problem, played: Played) -> tuple[Floats, Floats, Floats]:
     """Generation, the chance of loss and the cost."""
-    state = played["storage_before"], played["last_generation"], played["slot"]
+    state = played["storage_before"], played["last_generation"], played["slot"], played["branch"]
     chances = dynamics.risk(problem, *state)
     return played["generation"], chances, played.costs(problem, chances)
 
@@ -165,7 +166,7 @@ def _yardsticks(problem: Problem, played: Played, plan: Schedule) -> list[Floats
     """The cost of the reference and of no storage in each slot, from the burn-in's end at least."""
     proven, unbroken = proven_thresholds(problem), _is_unbroken(played)
     if proven and unbroken:
-        best = paths.rolled_out(problem, proven, played["storage_before"][:, 0], played.nets)
+        best = paths.rolled_out(problem, proven, played["storage_before"][:, 0], *played.draws)
         _check_regret(problem, played, best.costs(problem).mean(axis=1))
     elif problem.ramped or rounding.is_vast(problem) or not unbroken:  # exact costs stand in
         costs = reference.optimal_cost(problem).cost, reference.no_storage_cost(problem)
@@ -173,10 +174,11 @@ def _yardsticks(problem: Problem, played: Played, plan: Schedule) -> list[Floats
     else:  # the parts of a long run are quicker side by side, each after a burn-in of its own
         parts, warm = plan.parts if plan.runs < settling.FEWEST_RUNS else 1, _usual_burn_in(problem)
         firsts = plan.burn_in - warm + np.arange(parts) * (size := plan.slots // parts)
-        nets = played.nets[:, firsts[:, None] + np.arange(warm + size)].reshape(-1, warm + size)
+        slots = firsts[:, None] + np.arange(warm + size)
+        draws = (each[:, slots].reshape(-1, warm + size) for each in played.draws)
         optimal = Controller(Optimal(continuous := problem.changed(levels=None)), continuous)
-        best = paths.trace(optimal, played["storage_before"][:, firsts].ravel(), nets).after(warm)
-    both = best, paths.without_storage(problem, played.nets)
+        best = paths.trace(optimal, played["storage_before"][:, firsts].ravel(), *draws).after(warm)
+    both = best, paths.without_storage(problem, *played.draws)
     return [per_slot(problem, each)[2].reshape(len(played.nets), -1) for each in both]
 
 
@@ -193,23 +195,25 @@ def replay(controller: Controller, seed: int) -> Means:
     problem, played = controller.problem, replayed(controller, seed)
     starts = played["storage_before"][:, 0]
     if proven := proven_thresholds(problem):
-        least = paths.rolled_out(problem, proven, starts, played.nets).costs(problem).mean(axis=1)
+        least = paths.rolled_out(problem, proven, starts, *played.draws).costs(problem).mean(axis=1)
     else:
-        least = np.array([hindsight_bound.least_cost(problem, start) for start in starts])
+        controller.progress.stage("Bounding", played.nets.size)
+        advance = controller.progress.advance
+        least = np.array([bound.least_cost(problem, start, advance) for start in starts])
     if not controller.stack.restarted:
         _check_regret(problem, played, least)
     if problem.ramped:
-        without = np.array([hindsight_bound.no_storage_cost(problem)])
+        without = np.array([bound.no_storage_cost(problem)])
     else:
-        without = paths.without_storage(problem, played.nets).costs(problem).mean(axis=1)
-    columns = played["generation"], played["loss_of_load"], played.costs(problem), least, without
+        without = paths.without_storage(problem, *played.draws).costs(problem).mean(axis=1)
+    columns = played["generation"], played["lost"], played.costs(problem), least, without
     return Means(*(np.full((1, 1), each.mean()) for each in columns))
 
 
 def _check_regret(problem: Problem, played: Played, least: Floats) -> None:
-    costs, dearest = played.costs(problem), np.abs(problem.prices).max()
+    costs = played.costs(problem)
     spent, rounding = costs.mean(axis=1), 1e-9 * np.abs(costs).mean(axis=1)
-    rounding += problem.cost(dearest) * physics.ROUNDING
+    rounding += problem.dearest_rate * physics.ROUNDING
     worst = int(np.argmin(spent - least + rounding))
     if spent[worst] < least[worst] - rounding[worst]:
         raise RuntimeError(

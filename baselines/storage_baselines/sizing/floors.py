@@ -47,7 +47,7 @@ def generation_floor(meter: Meter) -> float:
 def loss_floor(meter: Meter) -> float:
     law, system = meter.problem.law, meter.system
     if law and _shortage(law, system, system.generation_capacity) == 0:
-        edge = -physics.supply(system, np.inf) - physics.ROUNDING
+        edge = physics.loss_edge(system, np.inf, 0.0)
         chance = float(np.mean([law.below(edge, phase) for phase in range(law.period)]))
         return chance if chance > _NEGLIGIBLE else 0.0
     return _limit(meter, lambda vast: vast.least_loss().loss)

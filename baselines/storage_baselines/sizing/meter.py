@@ -5,15 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from storage_baselines.solving import staircase
 from storage_baselines.solving.refinement import Estimate, most_levels
 from storage_baselines.solving.rounding import has_steps
-from storage_baselines.solving.thresholds import threshold_cost
+from storage_baselines.solving.thresholds import threshold_bounds, threshold_cost
 from storage_env import dynamics
 from storage_env.checks import Floats
 from storage_env.physics import System
 from storage_env.problem import Problem, problem_of
-from storage_env.rollout import Thresholds, path
+from storage_env.rollout import Thresholds, run
 from storage_env.sources import Laplace
 
 LEAST_GENERATION = Thresholds(0.0, 0.0)
@@ -109,17 +108,20 @@ class Meter:
 
     def replay(self, thresholds: Thresholds) -> tuple[Floats, Floats, Floats]:
         """S, G and the flag of lost load in each slot of the series."""
-        nets = self.problem.series
-        levels = path(self.problem, thresholds, nets, self.problem.initial_storage or 0.0)
-        return levels[:-1], *dynamics.outcomes(self.problem, levels[:-1], nets, levels[1:])
+        start = self.problem.initial_storage or 0.0
+        flows = run(self.problem, thresholds, self.problem.series, start)
+        return np.append(start, flows.level[:-1]), flows.generation, flows.lost
 
     def _at_most(self, thresholds: Thresholds) -> Means:
         """Upper bounds, so that a size which meets its goals here meets them in the loop."""
         size = _PRECISE_LATTICE if self.precise else _LATTICE
-        low, high = staircase.threshold_bounds(self.problem, thresholds, size)
-        allowed = [_GENERATION_TOLERANCE * high[1], _LOSS_TOLERANCE * high[2]]
-        converged = (high - low)[1:] <= np.maximum(allowed, [0, self.loss_of_interest / 100])
-        return Means(thresholds, float(high[1]), float(high[2]), bool(converged.all()))
+        runs = [end.run for end in threshold_bounds(self.problem, thresholds, size)]
+        ends = np.array([(each.flows.generation, each.flows.lost) for each in runs])
+        generation, loss = ends.max(axis=0).tolist()
+        allowed = _GENERATION_TOLERANCE * generation, _LOSS_TOLERANCE * loss
+        close = np.ptp(ends, axis=0) <= np.maximum(allowed, [0, self.loss_of_interest / 100])
+        settled = max(each.unsettled for each in runs) < 1e-6
+        return Means(thresholds, generation, loss, bool(close.all()) and settled)
 
     def _solved(
         self, thresholds: Thresholds, generation_weight: float, loss_weight: float, tolerance: float

@@ -1,1 +1,1 @@
-"""Long-run costs on a grid of storage levels, and the hindsight optimum of a series."""
+"""Long-run costs on a grid of states, and the hindsight optimum of a series."""

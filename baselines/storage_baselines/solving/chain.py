@@ -1,78 +1,97 @@
-"""The Markov chain of a policy on the grid, and its long-run means."""
+"""The Markov chain of a policy on a grid, and its long-run means."""
 
 import math
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from storage_baselines.solving.grid import Cells, law_of
-from storage_env import dynamics
+from storage_baselines.solving import markov
+from storage_baselines.solving.cells import Cells
+from storage_baselines.solving.grid import law_of
+from storage_baselines.solving.interpolation import LINEAR, Grid, between
+from storage_baselines.solving.markov import Transitions
+from storage_env import dynamics, physics
 from storage_env.checks import Floats
 from storage_env.compiled import compiled
+from storage_env.physics import Flows, System
 from storage_env.problem import Problem
 
-_RESTART = 1e-100
+_FLOW_COUNT = len(Flows._fields)
+_SMALL = 400  # states, for which elimination is quick however sparse the chain
 
 
-class Phase(NamedTuple):
-    """One slot of the chain, for each level of the grid."""
+class Stage(NamedTuple):
+    """One slot of the chain, for each exogenous state and each point of the grid."""
 
-    transitions: Floats
-    generation: Floats
-    loss: Floats
-
-
-class Means(NamedTuple):
-    """Long-run means per slot. None is negative, so each can be judged relative to itself."""
-
-    generation: float
-    loss: float
-    paid: float  # price·G, where the price is positive
-    earned: float  # −price·G, where it is negative
-
-    def cost(self, problem: Problem) -> float:
-        return problem.cost(self.paid - self.earned, self.loss)
+    transitions: Transitions
+    flows: Flows  # their means over Δ
+    cost: Floats
 
 
-def build_phase(
-    problem: Problem, grid: Floats, states: Cells, levels: Floats, phase: int, snap: float = 1e-12
-) -> Phase:
-    """The slot in which each of `states` moves to its entry of `levels`.
+class LongRun(NamedTuple):
+    """Means per slot.
 
-    A level within `snap`·Smax of a grid point counts as that point, or else rounding would leak
-    probability out of a closed class.
+    Attributes:
+        earned: The part of the cost that is negative, as a positive number.
+        distribution: The share of all slots spent in each phase and state.
+        unsettled: The share of slots that may yet end elsewhere, where iteration was cut short.
     """
-    generation, _ = dynamics.outcomes(problem, states.storage, states.net, levels)
-    return Phase(
-        _transitions(grid, states.row, states.mass, levels, snap * grid[-1]),
-        np.bincount(states.row, states.mass * generation, grid.size).astype(float),
-        dynamics.risk(problem, grid, slot=phase),
+
+    cost: float
+    earned: float
+    flows: Flows
+    distribution: Floats
+    unsettled: float
+
+    @property
+    def magnitude(self) -> float:
+        """What a tolerance is relative to: the cost, unless earnings all but cancel it."""
+        return max(abs(self.cost), self.earned / 10)
+
+
+def stage_of(problem: Problem, grid: Grid, cells: Cells, moves: tuple[Floats, Floats]) -> Stage:
+    """The slot in which each of the cells makes its move to (S', G)."""
+    exogenous, slot, states = problem.exogenous, cells.states.slot, cells.states[2:]
+    storage, last = grid.states(exogenous.width)
+    size, weights = storage.size, (cells.point, cells.probability)
+    branch = np.arange(size) * exogenous.width // size
+    means = Flows(*_mean_flows(problem.system, size, *weights, *states, *moves).T)
+    means = means._replace(lost=dynamics.risk(problem, storage, last, slot, branch))
+    decisions = sparse.csr_array(_shared_out(grid, size, *weights, *moves), (size, size))
+    # Cells that end at every level fill the matrix anyway.
+    if size <= _SMALL or (size == grid.levels.size and grid.rounding == LINEAR):
+        decisions = decisions.toarray()
+    transitions = Transitions(decisions, exogenous.transitions(slot))
+    return Stage(transitions, means, problem.cost_of(means, slot, branch))
+
+
+def long_run(problem: Problem, grid: Grid, stages: list[Stage]) -> LongRun:
+    """The chain's means from the task's initial state. A policy blind to the price may have
+    fewer stages than the period has slots."""
+    cycle, width = [stage.transitions for stage in stages], problem.exogenous.width
+    risks = [stage.flows.lost for stage in stages]
+    distribution, unsettled = markov.stationary_distribution(cycle, _start(problem, grid), risks)
+    weighted = np.array([stage.flows for stage in stages]) * distribution[:, None]
+    by_state = weighted.reshape(len(stages), _FLOW_COUNT, width, -1).sum(axis=3).swapaxes(0, 1)
+    by_state = by_state.reshape(_FLOW_COUNT, -1)
+    by_state[by_state < markov.NEGLIGIBLE] = 0.0
+    repeats = problem.period // len(stages)
+    terms = np.array(problem.rates) * np.tile(by_state, repeats) / repeats
+    flows = Flows(*by_state.sum(axis=1).tolist())
+    return LongRun(
+        float(terms.sum()), -float(terms[terms < 0].sum()), flows, distribution, unsettled
     )
 
 
-def cycle(phases: list[Phase]) -> Floats:
-    """The transitions over one whole period."""
-    return reduce(np.matmul, (phase.transitions for phase in phases))
-
-
-def occupancy(problem: Problem, grid: Floats, phases: list[Phase]) -> Floats:
-    """The long-run share of slots in each phase and level, from the task's initial storage.
-
-    The chain restarts with a vanishing probability. That weighs each closed class by the chance
-    of ending in it, however many there are.
-    """
-    restarted = np.zeros((grid.size + 1, grid.size + 1))
-    restarted[1:, 1:] = cycle(phases)
-    restarted[1:, 0] = _RESTART
-    if problem.initial_storage is None and grid.size > 1:
-        restarted[0, 1:] = np.convolve(np.diff(grid), [0.5, 0.5]) / grid[-1]
-    else:
-        restarted[0, 1 + np.abs(grid - (problem.initial_storage or 0)).argmin()] = 1
-    shares = [_stationary(restarted)[1:]]
-    for phase in phases[:-1]:
-        shares.append(shares[-1] @ phase.transitions)
-    return np.array(shares) / np.sum(shares)
+def _start(problem: Problem, grid: Grid) -> Floats:
+    levels, weights = np.array([problem.initial_storage or 0.0]), np.ones(1)
+    if problem.initial_storage is None and grid.levels.size > 1:
+        levels, weights = (grid.levels[1:] + grid.levels[:-1]) / 2, np.diff(grid.levels)
+    moves = levels, np.zeros(levels.size)
+    shares, points, _ = _shared_out(grid, 1, np.zeros(levels.size, np.int32), weights, *moves)
+    table = np.bincount(points, shares / weights.sum(), math.prod(grid.shape))
+    return np.outer(problem.exogenous.distribution(0), table).ravel()
 
 
 def burn_in(problem: Problem) -> float:
@@ -83,69 +102,53 @@ def burn_in(problem: Problem) -> float:
     return 480 + 4 * (system.storage_capacity / step) ** 2 + 4 * sweep
 
 
-def long_run(problem: Problem, grid: Floats, phases: list[Phase]) -> Means:
-    """The means of the chain, from the task's initial storage."""
-    amounts = [(phase.generation, phase.loss) for phase in phases]
-    totals = np.einsum("pl,pkl->kp", occupancy(problem, grid, phases), amounts)
-    totals[totals < 1e20 * _RESTART] = 0.0  # the trace of the restarts
-    return priced_means(problem, *totals)
-
-
-def priced_means(problem: Problem, generation: Floats, loss: Floats) -> Means:
-    """Add up each phase's part of the means. A policy blind to the price has fewer phases."""
-    prices = problem.price_at(np.arange(problem.period)).reshape(-1, generation.size)
-    paid, earned = (np.maximum(sign * prices, 0).mean(axis=0) * generation for sign in (1, -1))
-    return Means(*(float(each.sum()) for each in (generation, loss, paid, earned)))
-
-
 @compiled
-def locate(grid: Floats, level: float, near: int) -> int:
-    """The last grid point at or below `level`, found by walking from the point `near`."""
-    while near > 0 and grid[near] > level:
-        near -= 1
-    while near < grid.size - 1 and grid[near + 1] <= level:
-        near += 1
-    return near
-
-
-@compiled
-def _transitions(
-    grid: Floats, rows: np.ndarray, mass: Floats, levels: Floats, snap: float
+def _mean_flows(
+    system: System,
+    size: int,
+    point: np.ndarray,
+    probability: Floats,
+    storage: Floats,
+    last: Floats,
+    net: Floats,
+    levels: Floats,
+    generation: Floats,
 ) -> Floats:
-    matrix = np.zeros((grid.size, grid.size))
-    below = 0
-    for i in range(rows.size):
-        below = locate(grid, levels[i], below)
-        if below == grid.size - 1 or levels[i] - grid[below] <= snap:
-            matrix[rows[i], below] += mass[i]
-        elif grid[below + 1] - levels[i] <= snap:
-            matrix[rows[i], below + 1] += mass[i]
-        else:
-            upper = (levels[i] - grid[below]) / (grid[below + 1] - grid[below])
-            matrix[rows[i], below] += mass[i] * (1 - upper)
-            matrix[rows[i], below + 1] += mass[i] * upper
-    return matrix
+    means = np.zeros((size, _FLOW_COUNT))
+    for i in range(point.size):
+        _, ceiling = physics.output_range(system, last[i])
+        flows = physics.settle(system, storage[i], net[i], levels[i], generation[i], ceiling)
+        for flow in range(_FLOW_COUNT):
+            means[point[i], flow] += probability[i] * flows[flow]
+    return means
 
 
 @compiled
-def _stationary(matrix: Floats) -> Floats:
-    """Grassmann, Taksar and Heyman's elimination, in place and unnormalised.
+def _shared_out(
+    grid: Grid, size: int, point: np.ndarray, probability: Floats, levels: Floats, outputs: Floats
+) -> tuple[Floats, np.ndarray, np.ndarray]:
+    """Where each point's moves land, as a compressed sparse row matrix.
 
-    It never subtracts, so a probability of 1e-20 has as many right digits as one of 0.1.
+    Adding up as it goes takes a tenth of the memory that `scipy.sparse.coo_array` would.
     """
-    size = len(matrix)
-    for last in range(size - 1, 0, -1):
-        leaving = matrix[last, :last].copy()
-        total = leaving.sum()
-        for i in range(last):
-            matrix[i, last] /= total
-            row, share = matrix[i], matrix[i, last]
-            if share > 0:
-                for j in range(last):
-                    row[j] += share * leaving[j]
-    shares = np.zeros(size)
-    shares[0] = 1.0
-    for state in range(1, size):
-        for i in range(state):
-            shares[state] += shares[i] * matrix[i, state]
-    return shares
+    width, points = grid.levels.size, grid.levels.size * grid.outputs.size
+    most = min(4 * point.size, size * points)
+    shares, columns = np.empty(most), np.empty(most, np.int32)
+    starts, places = np.zeros(size + 1, np.int32), np.full(points, -1)
+    count = row = column = i = 0
+    for source in range(size):
+        first_of_branch = source // points * points
+        while i < point.size and point[i] == source:
+            row, up = between(grid.outputs, outputs[i], row, LINEAR, grid.snap)
+            column, right = between(grid.levels, levels[i], column, grid.rounding, grid.snap)
+            for above in range(1 + (up > 0)):
+                for beside in range(1 + (right > 0)):
+                    target = (row + above) * width + column + beside
+                    if places[target] < starts[source]:
+                        places[target], shares[count] = count, 0.0
+                        columns[count], count = first_of_branch + target, count + 1
+                    share = (up if above else 1 - up) * (right if beside else 1 - right)
+                    shares[places[target]] += share * probability[i]
+            i += 1
+        starts[source + 1] = count
+    return shares[:count].copy(), columns[:count].copy(), starts

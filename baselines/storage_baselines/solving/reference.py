@@ -1,42 +1,49 @@
 """The yardsticks under a known law: no storage, and the best causal policy."""
 
-from collections.abc import Callable, Hashable
+import math
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from storage_baselines.solving import ramping, staircase
-from storage_baselines.solving.grid import law_of
-from storage_baselines.solving.refinement import TOLERANCE, Estimate, most_levels
-from storage_baselines.solving.rounding import has_steps
-from storage_baselines.solving.search import (
-    ValueFunction,
-    greedy_levels,
-    may_waste,
-    search,
-    system_at,
-)
-from storage_baselines.solving.thresholds import proven_thresholds, threshold_cost
-from storage_env import dynamics, physics
+from storage_baselines.solving import iteration, refinement
+from storage_baselines.solving.grid import blurs_jumps, grid_of, is_bracketed, lattice_of, law_of
+from storage_baselines.solving.interpolation import UP, Grid
+from storage_baselines.solving.refinement import Accuracy, Estimate, most_levels
+from storage_baselines.solving.thresholds import proven_thresholds, threshold_cost, threshold_run
+from storage_baselines.solving.value import Greedy, Value
 from storage_env.checks import Floats
 from storage_env.problem import Problem
+from storage_env.rollout import Thresholds
 from storage_env.sources import DailyCycle, Laplace
 
-Value = ValueFunction | ramping.RampedValue
+_BRACKET_TOLERANCE = 1e-7
 
 
-class Choice(NamedTuple):
-    """One slot under a value function.
+class ValueFunction(NamedTuple):
+    """V at each phase and level, less its value at full storage in the first phase."""
 
-    Attributes:
-        best: The best (S', G), for flat arrays of S, G_last and Δ.
-        ahead: V after the slot, for flat arrays of S' and G.
-    """
+    grid: Floats
+    values: Floats
 
-    best: Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]
-    ahead: Callable[[Floats, Floats], Floats]
+    def after(self, slot: int) -> Floats:
+        """V at the start of the slot that follows `slot`."""
+        return self.values[(slot + 1) % len(self.values)]
+
+
+class RampedValue(NamedTuple):
+    """V at each phase, last output and level, up to a constant."""
+
+    grid: Floats  # S
+    outputs: Floats  # G_last
+    values: Floats  # phases × outputs × levels
+
+    def at(self, storage: Floats, last: Floats, slot: int) -> Floats:
+        """V at the start of a slot."""
+        value = Value(Grid(self.grid, self.outputs), self.values[:, None])
+        return value.at(slot, np.zeros(storage.size, np.int32), storage, last)
 
 
 def reference_kind(problem: Problem) -> str:
@@ -46,24 +53,15 @@ def reference_kind(problem: Problem) -> str:
 
 
 def no_storage_cost(problem: Problem) -> float:
-    """ρ₁·price·E[min(Δ⁻, Gmax)] + ρ₂·P(Δ < −Gmax), averaged over the period."""
+    """The least cost with Smax = 0."""
+    empty = replace(problem.with_constants(storage_capacity=0.0), initial_storage=0.0)
     if problem.ramped:  # there the generator is worth steering even so
-        empty = replace(problem.with_constants(storage_capacity=0.0), initial_storage=0.0)
         return optimal_cost(empty).cost
-    law, limit = law_of(problem), problem.system.generation_capacity
-    costs = [
-        physics.cost(
-            system_at(problem, phase),
-            law.shortfall(0.0, phase) - law.shortfall(-limit, phase),
-            float(law.below(-limit - physics.ROUNDING, phase)),
-        )
-        for phase in range(problem.period)
-    ]
-    return sum(costs) / problem.period
+    return threshold_run(empty, Thresholds(0.0, 0.0), grid_of(empty, 1)).run.cost
 
 
 def default_tolerance(problem: Problem) -> float:
-    return ramping.TOLERANCE if problem.ramped else TOLERANCE
+    return refinement.RAMPED_TOLERANCE if problem.ramped else refinement.TOLERANCE
 
 
 def optimal_cost(
@@ -76,26 +74,49 @@ def optimal_cost(
 
 def value_function(
     problem: Problem, tolerance: float | None = None, max_levels: int | None = None
-) -> Value:
+) -> ValueFunction | RampedValue:
     return _searched(_request(problem, tolerance, max_levels))[1]
 
 
-def choice(problem: Problem, value: Value, slot: int) -> Choice:
-    if isinstance(value, ramping.RampedValue):
-        best = partial(ramping.best_moves, problem, value, slot=slot)
-        return Choice(best, partial(value.at, slot=slot + 1))
-    if has_steps(problem):
-        stairs = staircase.Stairs(problem, value.grid, value.after(slot), slot)
-        return Choice(
-            lambda storage, _, net: stairs.moves(storage, net)[:2],
-            lambda levels, _: stairs.at(levels),
-        )
+def greedy_in(problem: Problem, value: ValueFunction | RampedValue) -> Greedy:
+    """The policy that a value function gives."""
+    grid = Grid(np.array(value.grid, float), getattr(value, "outputs", np.zeros(1)))
+    if is_bracketed(problem):
+        grid = lattice_of(problem, problem.period, most=1)[0]._replace(levels=grid.levels)
+    tables = np.array(value.values, float).reshape(len(value.values), -1, *grid.shape)
+    return Greedy(problem, Value(grid, tables))
 
-    def moves(storage: Floats, _: Floats, net: Floats) -> tuple[Floats, Floats]:
-        levels = greedy_levels(problem, value, storage, net, slot)
-        return levels, dynamics.outcomes(problem, storage, net, levels)[0]
 
-    return Choice(moves, lambda levels, _: np.interp(levels, value.grid, value.after(slot)))
+def search(problem: Problem, tolerance: float, max_levels: int) -> tuple[Estimate, Value]:
+    """The least cost that the action mode allows, and its V."""
+    if is_bracketed(problem):
+        grid, closed = lattice_of(problem, problem.period)
+        solved = iteration.optimised(problem, _BRACKET_TOLERANCE, grid, None)
+        assert solved.value
+        low = solved.low if closed else _rounded_up(problem, _BRACKET_TOLERANCE, solved.value)
+        flows = solved.run.flows
+        return refinement.bracketed(problem, low, solved.high, flows, tolerance), solved.value
+
+    share = 0.02 if problem.ramp_binds else 0.25  # of the tolerance; the grid gets the rest
+    solver = partial(iteration.optimised, problem, share * tolerance)
+    accuracy = Accuracy(tolerance, max_levels)
+    estimate, solved = refinement.refine(problem, solver, (), problem.ramp_binds, accuracy)
+    assert solved.value
+    if blurs_jumps(problem):  # then finer grids may agree on a wrong cost
+        low = _rounded_up(problem, tolerance, solved.value)
+        if problem.ramp_binds and not problem.rates.generation.min() < 0:
+            free = optimal_cost(problem.with_constants(ramp_limit=math.inf))
+            low = max(low, free.cost - free.error)
+        error = max(estimate.error, estimate.cost - low)
+        converged = error <= tolerance * solved.run.magnitude
+        estimate = estimate._replace(error=error, converged=converged)
+    return estimate, solved.value
+
+
+def _rounded_up(problem: Problem, tolerance: float, value: Value) -> float:
+    """The least cost if each level counted as the grid's next, which is too low."""
+    grid = value.grid._replace(rounding=UP)
+    return float(iteration.iterate(problem, tolerance, grid, value.tables[0].ravel())[2].min())
 
 
 @dataclass(frozen=True)
@@ -111,20 +132,25 @@ class _Request:
 def _request(problem: Problem, tolerance: float | None, max_levels: int | None) -> _Request:
     law = law_of(problem)
     name = tuple(law.recipe().items()) if type(law) in (Laplace, DailyCycle) else law
-    prices = problem.priced and (problem.prices.tobytes(), may_waste(problem))
-    action = problem.ramped and problem.action
-    identity = (problem.system, name, problem.initial_storage, prices, action)
+    prices = problem.exogenous.prices.tobytes()
+    identity = (
+        problem.system,
+        name,
+        problem.initial_storage,
+        prices,
+        problem.useful_reach,
+        problem.ramped,
+    )
     tolerance = tolerance or default_tolerance(problem)
     return _Request(identity, tolerance, max_levels or most_levels(problem), problem)
 
 
 @lru_cache(maxsize=32)
-def _searched(request: _Request) -> tuple[Estimate, Value]:
+def _searched(request: _Request) -> tuple[Estimate, ValueFunction | RampedValue]:
+    estimate, (grid, tables) = search(request.problem, request.tolerance, request.max_levels)
     if request.problem.ramped:
-        return ramping.search(request.problem, request.tolerance, request.max_levels)
-    if has_steps(request.problem):
-        return staircase.search(request.problem, request.tolerance)
-    return search(request.problem, request.tolerance, request.max_levels)
+        return estimate, RampedValue(grid.levels, grid.outputs, tables[:, 0])
+    return estimate, ValueFunction(grid.levels, tables[:, 0, 0])
 
 
 @lru_cache(maxsize=32)

@@ -10,6 +10,7 @@ BLUR = 2.0**-24
 MARGIN = 2e-7
 """As a share of an amount, more than float32 loses in observing it and then asking for it."""
 FEW_VALUES = 512
+_LARGE_PROBABILITY = 0.02
 _VAST = 2000  # typical sizes of Δ, past which float32 blurs a level by 1e-4 of one
 
 
@@ -30,5 +31,12 @@ def has_few_values(problem: Problem) -> bool:
 
 def has_steps(problem: Problem) -> bool:
     """Whether a level a hair too low can lose load, with a chance that no grid may blur."""
-    can_lose = problem.ramped or problem.source.lowest < -problem.system.generation_capacity
+    can_lose = problem.ramp_binds or problem.source.lowest < -problem.system.generation_capacity
     return can_lose and (problem.law is None or has_few_values(problem))
+
+
+def has_large_steps(problem: Problem) -> bool:
+    """Whether the cost jumps, by too much at once for a fine grid to average out."""
+    if not (has_steps(problem) and problem.rates.lost.any()):
+        return False
+    return bool(problem.exogenous.outcomes(0)[1].max() > _LARGE_PROBABILITY)

@@ -1,17 +1,23 @@
 """The true cost of a pair of thresholds, and the best fixed pair."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
 
-from storage_baselines.solving import chain, ramping, staircase
-from storage_baselines.solving.chain import Means
-from storage_baselines.solving.grid import cell_edges, cells, law_of, storage_grid
-from storage_baselines.solving.refinement import TOLERANCE, Estimate, most_levels, refine
+from storage_baselines.solving import iteration, refinement
+from storage_baselines.solving.cells import States, cells_of
+from storage_baselines.solving.chain import LongRun
+from storage_baselines.solving.grid import grid_of, lattice_of, law_of
+from storage_baselines.solving.interpolation import UP, Grid
+from storage_baselines.solving.iteration import Solved
+from storage_baselines.solving.refinement import TOLERANCE, Accuracy, Estimate, most_levels
 from storage_baselines.solving.rounding import has_steps
+from storage_baselines.solving.value import Value
 from storage_env import dynamics
 from storage_env.checks import Floats
+from storage_env.physics import Flows
 from storage_env.problem import Problem
 from storage_env.rollout import Thresholds, rollout
 
@@ -30,18 +36,26 @@ def proven_thresholds(problem: Problem) -> Thresholds | None:
     return None
 
 
-def threshold_chain(problem: Problem, thresholds: Thresholds, grid: Floats) -> list[chain.Phase]:
-    edges = cell_edges(problem, grid)
-    phases = []
-    for phase in range(law_of(problem).period):
-        states = cells(problem, grid, edges, phase)
-        levels = dynamics.threshold_levels(problem, states.storage, states.net, thresholds)
-        phases.append(chain.build_phase(problem, grid, states, levels, phase))
-    return phases
+def threshold_run(
+    problem: Problem, thresholds: Thresholds, grid: Grid, coarse: Value | None = None
+) -> Solved:
+    """The two-threshold policy on one grid."""
+
+    def policy(states: States) -> tuple[Floats, Floats]:
+        return dynamics.threshold_moves(problem, *states[2:], thresholds)
+
+    # It is blind to the price, so only its V needs a stage for each slot of a tariff.
+    phases = problem.period if grid.outputs.size > 1 else law_of(problem).period
+    return iteration.evaluated(problem, policy, grid, coarse, cells_of(problem, grid, phases))
 
 
-def _means(problem: Problem, thresholds: Thresholds, grid: Floats) -> Means:
-    return chain.long_run(problem, grid, threshold_chain(problem, thresholds, grid))
+def threshold_bounds(
+    problem: Problem, thresholds: Thresholds, most: int | None = None
+) -> list[Solved]:
+    """Under a law of few values, the policy with levels rounded down and, if any need it, up."""
+    grid, closed = lattice_of(problem, law_of(problem).period, thresholds, most)
+    grids = [grid] if closed else [grid, grid._replace(rounding=UP)]
+    return [threshold_run(problem, thresholds, each) for each in grids]
 
 
 def threshold_cost(
@@ -52,39 +66,35 @@ def threshold_cost(
 ) -> Estimate:
     """The long-run means of a two-threshold policy under a known law."""
     thresholds = thresholds.checked(problem)
-    if problem.ramped:
-        policy = ramping.threshold_policy(problem, *thresholds)
-        return ramping.exact_cost(problem, policy, thresholds, max(tolerance, ramping.TOLERANCE))
-    if has_steps(problem):
-        return staircase.threshold_cost(problem, thresholds, tolerance)
-    return refine(
-        problem,
-        lambda grid: _means(problem, thresholds, grid),
-        thresholds,
-        tolerance,
-        max_levels or most_levels(problem),
-        mean_tolerance=10 * tolerance,
-    )
+    if _on_a_lattice(problem):
+        ends = threshold_bounds(problem, thresholds)
+        flows = Flows(*np.mean([end.run.flows for end in ends], axis=0).tolist())
+        low, high = min(end.low for end in ends), max(end.high for end in ends)
+        return refinement.bracketed(problem, low, high, flows, tolerance)
+    accuracy = Accuracy(tolerance, max_levels or most_levels(problem), 10 * tolerance)
+    if problem.ramp_binds:
+        accuracy = Accuracy(max(tolerance, refinement.RAMPED_TOLERANCE), np.inf)
+    solver = partial(threshold_run, problem, thresholds)
+    return refinement.refine(problem, solver, thresholds, problem.ramp_binds, accuracy)[0]
 
 
-def _quick_cost(problem: Problem, thresholds: Thresholds) -> float:
-    """For searches, with no error estimate."""
-    if problem.ramped:
-        policy = ramping.threshold_policy(problem, *thresholds)
-        return ramping.rough_cost(problem, policy, thresholds).cost
-    if has_steps(problem):
-        return float(staircase.threshold_bounds(problem, thresholds, 1024)[1][0])
-    return problem.cost(*quick_means(problem, thresholds))
+def rough_run(problem: Problem, thresholds: Thresholds) -> LongRun:
+    """From coarse grids: for searches, with no error estimate."""
+    if _on_a_lattice(problem):
+        return max(
+            (end.run for end in threshold_bounds(problem, thresholds, 1024)),
+            key=lambda run: run.cost,
+        )
+    solver = partial(threshold_run, problem, thresholds)
+    if problem.ramp_binds:
+        return refinement.rough(problem, solver, thresholds, True, 2).run
+    coarse, fine = (solver(grid_of(problem, splits, thresholds)).run for splits in (2, 4))
+    flows = np.maximum(fine.flows + np.subtract(fine.flows, coarse.flows) / 3, 0)
+    return fine._replace(cost=fine.cost + (fine.cost - coarse.cost) / 3, flows=Flows(*flows))
 
 
-def quick_means(problem: Problem, thresholds: Thresholds) -> tuple[float, float]:
-    """price·G and loss from two coarse grids, for a smooth law without a ramp limit."""
-    coarse, fine = (
-        np.array(_means(problem, thresholds, storage_grid(problem, splits, thresholds)))
-        for splits in (2, 4)
-    )
-    means = Means(*np.maximum(fine + (fine - coarse) / 3, 0).tolist())
-    return means.paid - means.earned, means.loss
+def _on_a_lattice(problem: Problem) -> bool:
+    return has_steps(problem) and not problem.ramp_binds
 
 
 def best_thresholds(problem: Problem) -> Thresholds:
@@ -92,8 +102,8 @@ def best_thresholds(problem: Problem) -> Thresholds:
     if proven := proven_thresholds(problem):
         return proven
     if problem.law:
-        scan = 21 if has_steps(problem) and not problem.ramped else 6
-        return minimise(lambda pair: _quick_cost(problem, pair), problem, scan)
+        scan = 21 if _on_a_lattice(problem) else 6
+        return minimise(lambda pair: rough_run(problem, pair).cost, problem, scan)
     return minimise(lambda pair: rollout(problem, pair).cost, problem, scan=41)
 
 

@@ -8,7 +8,7 @@ from storage_agents.course.assignment import Assignment, Attempt, Check, Finding
 from storage_agents.course.assignments.feedback import agreement, worst_region
 from storage_agents.course.running.process import Fault, Limits
 from storage_baselines import Optimal, evaluate, solve
-from storage_baselines.solving.search import ValueFunction
+from storage_baselines.solving.reference import ValueFunction
 from storage_env import dynamics
 from storage_env.checks import Floats
 
@@ -37,9 +37,9 @@ def _reach(attempt: Attempt) -> Iterator[Finding]:
 def _slot_cost(attempt: Attempt) -> Iterator[Finding]:
     problem, (storage, net, ends) = attempt.problem, _states(attempt)
     levels = attempt.generator("levels").uniform(ends[:, 0], ends[:, 1], _CASES)
-    right = problem.cost(*dynamics.outcomes(problem, storage, net, levels))
+    right = problem.cost_of(dynamics.settle(problem, storage, 0.0, net, levels))
     given = attempt.start().map("slot_cost", storage, net, levels)
-    tolerance = problem.cost(1e-4 * problem.storage_capacity)
+    tolerance = 1e-4 * problem.storage_capacity * problem.dearest_rate
     yield agreement("slot_cost", (storage, net, levels), given, right, tolerance)
 
 

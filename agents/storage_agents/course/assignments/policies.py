@@ -12,7 +12,7 @@ from storage_agents.course.running.process import Limits, Student
 from storage_baselines import Optimal, evaluate
 from storage_baselines.policies import Baseline
 from storage_baselines.theory import LaplaceSystem
-from storage_env import dynamics, physics
+from storage_env import dynamics
 from storage_env.checks import Floats
 from storage_env.problem import Problem
 
@@ -70,7 +70,8 @@ def _table(
     storage = np.tile(storage, len(edges) - 1)
 
     levels = Optimal(problem).next_levels(storage, net, 0)
-    right = [physics.settle(system, *state)[:3] for state in zip(storage, net, levels, strict=True)]
+    flows = dynamics.settle(problem, storage, 0.0, net, levels)
+    right = np.transpose([flows.generation, flows.charge, flows.discharge])
 
     def explain(wrong: np.ndarray) -> tuple[int, str]:
         by_row = wrong.reshape(-1, _CASES_PER_ROW)

@@ -73,7 +73,8 @@ def _decisions(problem: Problem, thresholds: Thresholds, columns: int, rows: int
         )
     )
     levels = dynamics.threshold_levels(problem, storage, net, thresholds)
-    generation, lost = dynamics.outcomes(problem, storage, net, levels)
+    flows = dynamics.settle(problem, storage, 0.0, net, levels)
+    generation, lost = flows.generation, flows.lost
     power, generating = dynamics.powers(problem, storage, levels), generation > 0
     conditions = [
         lost > 0,

@@ -1,0 +1,114 @@
+"""The values of Δ that stand for its distribution at each point of a grid.
+
+Each cell of Δ stands at its own mean, with its exact probability. With one output, cells end
+wherever a corner of the move passes a level, so that within a cell the paper's policies are linear
+and the integral over Δ is exact. With several outputs that would be too many, and all points share
+one set of cells. A law of few values needs none.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from storage_baselines.solving.grid import law_of
+from storage_baselines.solving.interpolation import Grid
+from storage_baselines.solving.rounding import has_few_values
+from storage_env import dynamics, physics
+from storage_env.checks import Floats
+from storage_env.problem import Problem
+
+SHARED_CELLS = 20
+"""On the coarsest grid with several outputs."""
+_TAILS = (-24.0, 10.0)  # in spreads of Δ; the outer cells hold what lies beyond
+
+
+class States(NamedTuple):
+    """Flat arrays of the states of one slot, with Δ seen."""
+
+    slot: int
+    branch: np.ndarray  # which of the slot's exogenous states
+    storage: Floats
+    last_generation: Floats
+    net: Floats
+
+
+Policy = Callable[[States], tuple[Floats, Floats]]
+"""Gives S' and G."""
+
+
+class Cells(NamedTuple):
+    """The states that can occur in one slot."""
+
+    states: States
+    point: np.ndarray  # the index of each in a flattened table for each branch
+    probability: Floats  # of its Δ
+
+
+def cells_of(
+    problem: Problem, grid: Grid, phases: int, extra_edges: Callable[[int], Floats] | None = None
+) -> Iterator[Cells]:
+    """The cells of each slot. `extra_edges` gives further ends for them, a row for each level."""
+    edges = None
+    for slot in range(phases):
+        if grid.outputs.size > 1:
+            net, probability = shared_cells(problem, slot, SHARED_CELLS * grid.splits)
+        elif has_few_values(problem):
+            net, probability = problem.exogenous.outcomes(slot)
+        else:
+            if edges is None or extra_edges:
+                edges = _edges(problem, grid.levels, extra_edges(slot) if extra_edges else None)
+            probability, net = law_of(problem).cells(edges, slot)
+        yield _possible(problem, grid, slot, net, probability)
+
+
+def _possible(problem: Problem, grid: Grid, slot: int, net: Floats, probability: Floats) -> Cells:
+    width, points = problem.exogenous.width, grid.outputs.size * grid.levels.size
+    shape = width, points, net.shape[-1]
+    net, probability = (
+        np.broadcast_to(each.reshape(width, -1, shape[2]), shape) for each in (net, probability)
+    )
+    possible = probability > 0
+    counts = possible.sum(axis=2).ravel()
+    point = np.repeat(np.arange(counts.size, dtype=np.int32), counts)
+    storage, last = grid.states(width)
+    last = np.repeat(last, counts) if last.any() else np.zeros(point.size)
+    branch = point // points if width > 1 else np.zeros(point.size, np.int32)
+    states = States(slot, branch, np.repeat(storage, counts), last, net[possible])
+    return Cells(states, point, probability[possible])
+
+
+def _span(problem: Problem) -> tuple[float, float]:
+    law = law_of(problem)
+    return law.lowest, law.highest + max(law.std, abs(law.highest), 1e-9)
+
+
+def _edges(problem: Problem, levels: Floats, extra: Floats | None) -> Floats:
+    system, span = problem.system, _span(problem)
+    powers = dynamics.powers(problem, levels[:, None], levels)
+    powers = np.clip(powers, -system.discharge_limit, system.charge_limit)
+    offsets = set(physics.bus_corners(system, *physics.output_range(system, 0.0)))
+    parts = [
+        np.tile(span, (levels.size, 1)),
+        *(powers - each for each in offsets if abs(each) < np.inf),
+    ]
+    return np.sort(np.clip(np.hstack(parts if extra is None else [*parts, extra]), *span), axis=1)
+
+
+def shared_cells(
+    problem: Problem, slot: int, count: int, shift: Any = 0.5
+) -> tuple[Floats, Floats]:
+    """The mean and probability of Δ in each cell, a row for each `shift` of the edges in [0, 1).
+
+    With the default shift each finer set moves every edge, so that none hides an agent's jump.
+    """
+    if has_few_values(problem) and problem.exogenous.outcomes(slot)[0].shape[1] <= count:
+        return problem.exogenous.outcomes(slot)
+    law, span = law_of(problem), np.array(_span(problem))
+    centre = law.cells(span, slot)[1].item()
+    spread = 3 * law.shortfall(centre, slot) or 1.0
+    first, last = np.arcsinh(np.clip((span - centre) / spread, *_TAILS))
+    places = (np.arange(-1, count + 1) + np.asarray(shift)[..., None]) / count
+    edges = np.clip(centre + spread * np.sinh(first + places * (last - first)), *span)
+    edges[..., 0], edges[..., -1] = span
+    return law.cells(edges, slot)[::-1]

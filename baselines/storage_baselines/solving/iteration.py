@@ -1,0 +1,109 @@
+"""Policy evaluation and policy iteration on one grid.
+
+With x the exogenous state, g the cost per slot, and W(x, S') = Σ P[x, x']·V(x', S'),
+
+    g + V(x, S) = E[ min over feasible moves of cost + W(x, S') ]
+
+where S stands for (S, G_last) under a ramp limit. For any V, the least and greatest entries of
+TV − V enclose both the optimal cost on the grid and the cost of the greedy policy (Odoni's bounds).
+Iteration stops when they meet, and what is left joins the error.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from storage_baselines.solving import chain, markov
+from storage_baselines.solving.cells import Cells, Policy, cells_of
+from storage_baselines.solving.chain import LongRun, Stage
+from storage_baselines.solving.grid import law_of
+from storage_baselines.solving.interpolation import Grid
+from storage_baselines.solving.value import Greedy, Value
+from storage_env.checks import Floats
+from storage_env.problem import Problem
+
+_MOST_ITERATIONS = 60
+
+
+class Solved(NamedTuple):
+    """A policy on one grid, and the range that holds the cost sought there."""
+
+    grid: Grid
+    run: LongRun
+    low: float
+    high: float
+    policy: Policy
+    value: Value | None
+
+    @property
+    def noise(self) -> float:
+        """The error of the cost that floating point alone may cause."""
+        return _noise(self.value.tables) if self.value else 0.0
+
+
+def evaluated(
+    problem: Problem, policy: Policy, grid: Grid, coarse: Value | None, cells: Iterable[Cells]
+) -> Solved:
+    """A given policy, from the cells of each slot. Only a grid with outputs gets its V."""
+    stages = [chain.stage_of(problem, grid, each, policy(each.states)) for each in cells]
+    run, value = chain.long_run(problem, grid, stages), None
+    if grid.outputs.size > 1:
+        cycle, costs = _parts(stages)
+        end = markov.relative_values(
+            cycle, costs, _guess(problem, grid, coarse), 1e-5 * abs(run.cost)
+        )
+        value = _value(grid, markov.costs_to_go(cycle, costs, end), run.cost)
+    error = run.unsettled * max(np.abs(stage.cost).max() for stage in stages)
+    return Solved(grid, run, run.cost - error, run.cost + error, policy, value)
+
+
+def optimised(problem: Problem, tolerance: float, grid: Grid, coarse: Value | None) -> Solved:
+    """The best policy, to within a share `tolerance` of its cost."""
+    stages, value, gains = iterate(problem, tolerance, grid, _guess(problem, grid, coarse))
+    run = chain.long_run(problem, grid, stages)
+    low, high = min(gains.min(), run.cost), max(gains.max(), run.cost)
+    return Solved(grid, run, float(low), float(high), Greedy(problem, value), value)
+
+
+def iterate(
+    problem: Problem, tolerance: float, grid: Grid, end: Floats
+) -> tuple[list[Stage], Value, Floats]:
+    """From V in the first slot: the greedy policy's chain, its V, and TV − V."""
+    period = problem.period
+    drawn = list(cells_of(problem, grid, law_of(problem).period))
+    for _ in range(_MOST_ITERATIONS):
+        stages, values = list[Stage](), [end]
+        for slot in reversed(range(period)):
+            cells = drawn[slot % len(drawn)]
+            cells = cells._replace(states=cells.states._replace(slot=slot))
+            policy = Greedy(problem, Value(grid, values[0].reshape(1, -1, *grid.shape)))
+            stages.insert(0, stage := chain.stage_of(problem, grid, cells, policy(cells.states)))
+            values.insert(0, stage.cost + stage.transitions.expected(values[0]))
+        gains = (values[0] - end) / period
+        allowed = max(tolerance * np.abs(gains).max(), _noise(end) / 10)
+        if np.ptp(gains) <= allowed:
+            break
+        end = markov.relative_values(*_parts(stages), end, allowed / 4)
+    # The policy is greedy in V from before this sweep, so that stands for the first slot.
+    cost = float(gains.mean())
+    return stages, _value(grid, [values[-1] + cost * period, *values[1:-1]], cost), gains
+
+
+def _parts(stages: list[Stage]) -> tuple[markov.Cycle, list[Floats]]:
+    return [stage.transitions for stage in stages], [stage.cost for stage in stages]
+
+
+def _guess(problem: Problem, grid: Grid, coarse: Value | None) -> Floats:
+    return coarse.on(grid) if coarse else np.zeros(problem.exogenous.width * math.prod(grid.shape))
+
+
+def _value(grid: Grid, costs_to_go: list[Floats], cost: float) -> Value:
+    """Take the cost per slot out of the costs to the period's end, and make the last state's 0."""
+    values = np.array(costs_to_go) - cost * np.arange(len(costs_to_go), 0, -1)[:, None]
+    return Value(grid, (values - values[0, -1]).reshape(len(values), -1, *grid.shape))
+
+
+def _noise(values: Floats) -> float:
+    return 1e-11 * float(np.abs(values).max())
