@@ -47,14 +47,17 @@ _BUILDERS: dict[str, Callable[..., Source]] = {
 _DATA_KINDS = ("wind", "caiso", "file")
 
 
-def as_source(source: Any) -> Source:
-    """Accept a source, a recipe or its kind, a frozen SciPy distribution, or a series."""
+def as_source(source: Any, power_unit: str = "MW") -> Source:
+    """Accept a source, a recipe or its kind, a frozen SciPy distribution, or a series.
+
+    A file is read into `power_unit`. Any other source is taken to be in it already.
+    """
     if isinstance(source, Source):
         return source
     if isinstance(source, str):
-        return _from_recipe({"kind": source})
+        return _from_recipe({"kind": source}, power_unit)
     if isinstance(source, Mapping):
-        return _from_recipe(source)
+        return _from_recipe(source, power_unit)
     if hasattr(source, "rvs"):
         return from_scipy(source)
     if hasattr(source, "hasnans") and hasattr(source, "index"):
@@ -67,12 +70,12 @@ def as_source(source: Any) -> Source:
     return Replay(source)
 
 
-def _from_recipe(recipe: Mapping[str, Any]) -> Source:
+def _from_recipe(recipe: Mapping[str, Any], power_unit: str) -> Source:
     kind = checks.choice("source kind", recipe.get("kind"), [*_BUILDERS, *_DATA_KINDS])
     if kind in _DATA_KINDS:
         from storage_env import data  # pandas and Pooch load only for data
 
-        return data.load(recipe)
+        return data.load(recipe, power_unit)
     settings = {name: value for name, value in recipe.items() if name != "kind"}
     try:
         inspect.signature(_BUILDERS[kind]).bind(**settings)

@@ -38,7 +38,7 @@ def from_file(path: Paths, column: Any = None, **options: Any) -> Replay:
     return source
 
 
-def load(recipe: Mapping[str, Any]) -> Replay:
+def load(recipe: Mapping[str, Any], power_unit: str = "MW") -> Replay:
     """Build the source for `{"kind": "wind"}`, `{"kind": "caiso"}` or a file's recipe."""
     options = dict(recipe)
     kind = checks.choice("data set", options.pop("kind", None), [*_BUILT_IN, "file"])

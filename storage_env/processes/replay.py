@@ -22,6 +22,9 @@ class Replay(Source):
         prices: The price of generation in each slot.
         observed: Further series by name, which agents see. Each must be known at a slot's start.
         start_hour: The hour of day of the first value, where agents see it only beside a price.
+        export_prices: What surplus earns in each slot.
+        hours: The hour on the local clock at each slot's start, where daylight saving moves it.
+        power_unit: `"MW"` or `"kW"`, if the unit of the values is known.
     """
 
     def __init__(
@@ -35,6 +38,9 @@ class Replay(Source):
         prices: Any = None,
         observed: Mapping[str, Any] | None = None,
         start_hour: float | None = None,
+        export_prices: Any = None,
+        hours: Any = None,
+        power_unit: str | None = None,
     ) -> None:
         self.values = checks.series("source", values)
         self.values.flags.writeable = False
@@ -53,7 +59,11 @@ class Replay(Source):
         self.std = float(self.values[:test_start].std())
         self.lowest, self.highest = float(self.values.min()), float(self.values.max())
         self._recipe = recipe
-        self.prices = None if prices is None else self._beside("price", prices)
+        self.prices, self.export_prices, self.hours = (
+            None if each is None else self._beside(name, each)
+            for name, each in (("price", prices), ("export_price", export_prices), ("hours", hours))
+        )
+        self.power_unit = power_unit and checks.choice("power_unit", power_unit, ("MW", "kW"))
         if not isinstance(observed, Mapping | None):
             raise ValueError("observed must map each name to a series, as a dict does.")
         self.observed = {
@@ -97,10 +107,15 @@ class Replay(Source):
             self.values[span],
             slot_hours=self.slot_hours,
             first_hour=None if self.first_hour is None else hour,
-            prices=None if self.prices is None else self.prices[span],
             observed={name: values[span] for name, values in self.observed.items()},
             start_hour=hour,
+            power_unit=self.power_unit,
+            **{name: values[span] for name, values in self._columns().items()},
         )
+
+    def _columns(self) -> dict[str, Any]:
+        named = {"prices": self.prices, "export_prices": self.export_prices, "hours": self.hours}
+        return {name: values for name, values in named.items() if values is not None}
 
     def draw(self, generators: Sequence[np.random.Generator], first: Slots, count: int) -> Floats:
         # Past the end, the last value is shown again.
@@ -110,7 +125,8 @@ class Replay(Source):
         if self._recipe is not None:
             return dict(self._recipe)
         optional = {
-            "prices": None if self.prices is None else self.prices.tolist(),
+            **{name: values.tolist() for name, values in self._columns().items()},
+            "power_unit": self.power_unit,
             "observed": {name: values.tolist() for name, values in self.observed.items()},
             "start_hour": self.start_hour if self.first_hour is None else None,
         }
