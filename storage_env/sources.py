@@ -44,7 +44,7 @@ _BUILDERS: dict[str, Callable[..., Source]] = {
     "series": Replay,
     "scipy": _scipy_law,
 }
-_DATA_KINDS = ("wind", "caiso", "file")
+_DATA_KINDS = ("wind", "caiso", "home", "market", "file")
 
 
 def as_source(source: Any, power_unit: str = "MW") -> Source:

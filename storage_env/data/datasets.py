@@ -40,7 +40,29 @@ CAISO_DEMAND = PublishedFile(
     "/b80145df5f92aba56c52ed45281831b93543fb3b/data/release_2020_Oct/balancing_authorities/CISO.csv",
     "b7a5e0e9358fa9f389338fbc7e1714df70fffe6cb0267a1b8c819aacc7988121",
 )
+_CITYLEARN = (
+    f"{_GITHUB}/intelligent-environments-lab/CityLearn/b8bad3141f5efca1a78ed94090af1820b541e467"
+    "/data/datasets/citylearn_challenge_2022_phase_all"
+)
+HOME_METERS = PublishedFile(
+    "citylearn/Building_11.csv",
+    f"{_CITYLEARN}/Building_11.csv",
+    "c836eed05a64c8d1b1b1e01292f0dd1c4e41f884b5567020a8047af98fe506c9",
+)
+HOME_TARIFF = PublishedFile(
+    "citylearn/pricing.csv",
+    f"{_CITYLEARN}/pricing.csv",
+    "bb94629d83146658c38015ebf8dade815c2557cd8a6c1abb7e1edc5012a483c6",
+)
+_SMARD_EXPORT = "Day-ahead_prices_202301010000_202501010000_Hour.csv"
+MARKET_PRICES = PublishedFile(
+    f"smard/{_SMARD_EXPORT}",
+    f"{_GITHUB}/imakaash/webAutomation/c6eb538bfe4a7716c8b03b5f995218f9b0c47f8d"
+    f"/data/{_SMARD_EXPORT}",
+    "346b18b1c1eb5e80487649d65a85779f311c43d9811c5e6b56ec783f4b5aa666",
+)
 
+HOME_SOLAR_KW = 5
 WIND_PLANTS = ("309_WIND_1", "317_WIND_1", "303_WIND_1", "122_WIND_1")
 # Mean wind over mean load in the paper's CAISO example.
 PAPER_WIND_SHARE = 25_624 / 27_232
@@ -94,7 +116,7 @@ def wind() -> Replay:
         slot_hours=series.slot_hours,
         test_start=series.test_start - PAPER_LAGS,
         recipe={"kind": "wind"},
-        start_hour=PAPER_LAGS * series.slot_hours,
+        start="2020-01-01T01:00:00",  # The first hour is the predictor's history.
     )
 
 
@@ -123,6 +145,48 @@ def caiso() -> Replay:
         test_start=series.test_start,
         first_hour=0,
         recipe={"kind": "caiso"},
+        start="2019-01-01T00:00:00+00:00",
+    )
+
+
+@cache
+def home() -> Replay:
+    """Return the source of Home-v0: a home's solar power less its load in kW, with its tariff."""
+    solar, load = read_columns(
+        fetch(HOME_METERS), ["solar_generation", "non_shiftable_load"], time="none"
+    )
+    return Replay(
+        # The file gives solar power in W for each kW of panels.
+        HOME_SOLAR_KW * solar.values / 1000 - load.values,
+        slot_hours=1,
+        test_start=5840,
+        first_hour=23,
+        recipe={"kind": "home"},
+        prices=read(fetch(HOME_TARIFF), "electricity_pricing").values,
+        power_unit="kW",
+        currency="$",
+        start="2016-07-31T23:00:00",  # The file names no year, and 2016 fits its weekdays.
+    )
+
+
+@cache
+def market() -> Replay:
+    """Return the source of Market-v0: German day-ahead prices in €/MWh, with Δ = 0."""
+    prices = read(
+        fetch(MARKET_PRICES), "Germany/Luxembourg", time="Start date", timezone="Europe/Berlin"
+    )
+    assert prices.starts is not None
+    return Replay(
+        np.zeros_like(prices.values),
+        slot_hours=1,
+        test_start=_slot(prices, "2024-01-01"),
+        first_hour=0,
+        recipe={"kind": "market"},
+        prices=prices.values,
+        hours=(prices.starts - prices.starts.astype("datetime64[D]")) / np.timedelta64(1, "h"),
+        power_unit="MW",
+        currency="€",
+        start="2023-01-01T00:00:00+01:00",
     )
 
 

@@ -18,7 +18,12 @@ from storage_env.data.reader.options import as_names
 from storage_env.processes.replay import Replay
 
 VERSION = 2
-_BUILT_IN = {"wind": datasets.wind, "caiso": datasets.caiso}
+_BUILT_IN = {
+    "wind": datasets.wind,
+    "caiso": datasets.caiso,
+    "home": datasets.home,
+    "market": datasets.market,
+}
 _SERIES_OPTIONS = [field.name for field in fields(SeriesOptions)]
 _OPTIONS = _SERIES_OPTIONS + [field.name for field in fields(ReadOptions)]
 
@@ -39,7 +44,7 @@ def from_file(path: Paths, column: Any = None, **options: Any) -> Replay:
 
 
 def load(recipe: Mapping[str, Any], power_unit: str = "MW") -> Replay:
-    """Build the source for `{"kind": "wind"}`, `{"kind": "caiso"}` or a file's recipe."""
+    """Build the source for a built-in data set, such as `{"kind": "wind"}`, or a file's recipe."""
     options = dict(recipe)
     kind = checks.choice("data set", options.pop("kind", None), [*_BUILT_IN, "file"])
     if kind in _BUILT_IN:

@@ -1,9 +1,11 @@
 """A recorded series, played back."""
 
 from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta, timezone
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from storage_env import checks
 from storage_env.checks import Floats
@@ -11,7 +13,7 @@ from storage_env.processes.base import Slots, Source
 
 
 class Replay(Source):
-    """A series of Δ in MW.
+    """A series of Δ, in MW unless `power_unit` says kW.
 
     Args:
         values: The whole series.
@@ -25,6 +27,8 @@ class Replay(Source):
         export_prices: What surplus earns in each slot.
         hours: The hour on the local clock at each slot's start, where daylight saving moves it.
         power_unit: `"MW"` or `"kW"`, if the unit of the values is known.
+        currency: The sign or code of the prices' currency, if known.
+        start: When the first slot begins on the local clock, in ISO form, with any UTC offset.
     """
 
     def __init__(
@@ -41,6 +45,8 @@ class Replay(Source):
         export_prices: Any = None,
         hours: Any = None,
         power_unit: str | None = None,
+        currency: str | None = None,
+        start: str | None = None,
     ) -> None:
         self.values = checks.series("source", values)
         self.values.flags.writeable = False
@@ -50,6 +56,13 @@ class Replay(Source):
             if slot_hours is None:
                 raise ValueError("first_hour needs slot_hours, to tell the time of later slots.")
             self.first_hour = checks.number("first_hour", first_hour, 0, 24)
+        self.currency, self.start = currency, start
+        if start is not None:
+            moment = _moment(start)
+            if slot_hours is None:
+                raise ValueError("start needs slot_hours, to tell the time of later slots.")
+            if start_hour is None:
+                start_hour = moment.hour + moment.minute / 60 + moment.second / 3600
         self.start_hour = self.first_hour
         if start_hour is not None and first_hour is None:
             self.start_hour = checks.number("start_hour", start_hour, 0, 24)
@@ -103,6 +116,7 @@ class Replay(Source):
         hour = None
         if self.start_hour is not None and self.slot_hours is not None:
             hour = (self.start_hour + span.start * self.slot_hours) % 24
+            hour = hour if self.hours is None else self.hours[span.start]
         return Replay(
             self.values[span],
             slot_hours=self.slot_hours,
@@ -110,8 +124,38 @@ class Replay(Source):
             observed={name: values[span] for name, values in self.observed.items()},
             start_hour=hour,
             power_unit=self.power_unit,
+            currency=self.currency,
+            start=self._start_of(span.start),
             **{name: values[span] for name, values in self._columns().items()},
         )
+
+    def times(self) -> NDArray[np.datetime64] | None:
+        """When each slot begins on the local clock, or None if the series has no dates.
+
+        Where daylight saving ends, the stamps of one hour come twice.
+        """
+        if self.start is None:
+            return None
+        assert self.slot_hours is not None
+        elapsed = np.arange(self.values.size) * self.slot_hours + self._clock_shifts()
+        first = np.datetime64(_moment(self.start).replace(tzinfo=None), "s")
+        return first + np.rint(elapsed * 3600).astype("timedelta64[s]")
+
+    def _clock_shifts(self) -> Floats:
+        """By how many hours the clock has been put forward since the first slot."""
+        if self.hours is None or self.slot_hours is None:
+            return np.zeros(self.values.size)
+        steady = self.hours[0] + np.arange(self.values.size) * self.slot_hours
+        return np.asarray(np.rint(((self.hours - steady + 12) % 24 - 12) * 60) / 60)
+
+    def _start_of(self, slot: int) -> str | None:
+        if self.start is None or (times := self.times()) is None:
+            return None
+        moment: datetime = times[slot].item()
+        if (offset := _moment(self.start).utcoffset()) is not None:
+            shift = timedelta(hours=self._clock_shifts()[slot])
+            moment = moment.replace(tzinfo=timezone(offset + shift))
+        return moment.isoformat()
 
     def _columns(self) -> dict[str, Any]:
         named = {"prices": self.prices, "export_prices": self.export_prices, "hours": self.hours}
@@ -127,6 +171,8 @@ class Replay(Source):
         optional = {
             **{name: values.tolist() for name, values in self._columns().items()},
             "power_unit": self.power_unit,
+            "currency": self.currency,
+            "start": self.start,
             "observed": {name: values.tolist() for name, values in self.observed.items()},
             "start_hour": self.start_hour if self.first_hour is None else None,
         }
@@ -137,6 +183,15 @@ class Replay(Source):
             "test_start": self.test_start,
             "first_hour": self.first_hour,
         } | {name: value for name, value in optional.items() if value}
+
+
+def _moment(start: str) -> datetime:
+    try:
+        return datetime.fromisoformat(start)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"start must be a time in ISO form, such as '2024-01-01T00:00+01:00', not {start!r}."
+        ) from None
 
 
 def from_pandas(series: Any) -> Replay:
