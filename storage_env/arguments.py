@@ -30,7 +30,7 @@ def slot_hours_of(given: Any, source: Source) -> float:
     return source.slot_hours or hours
 
 
-def system_of(values: Mapping[str, Any], slot_hours: float) -> System:
+def system_of(values: Mapping[str, Any], slot_hours: float, sells: bool = True) -> System:
     def amount(name: str) -> float:
         return checks.number(name, values[name], 0)
 
@@ -46,9 +46,21 @@ def system_of(values: Mapping[str, Any], slot_hours: float) -> System:
             return checks.efficiency(name, values[name])
         return math.sqrt(efficiency("round_trip_efficiency"))
 
-    in_mwh = values["storage_mwh"] is not None
+    per_mw = 1000.0 if power_unit_of(values) == "kW" else 1.0
+    capacity = amount("storage_capacity")
+    if values["storage_mwh"] is not None:
+        capacity = amount("storage_mwh") * per_mw / slot_hours
+    if values["storage_kwh"] is not None:
+        capacity = amount("storage_kwh") / (1000.0 / per_mw) / slot_hours
+    if (leak := amount("self_discharge")) >= 1:
+        raise ValueError(
+            f"self_discharge is the share lost in an hour, and must be under 1, not {leak:g}; "
+            "for 2% write 0.02."
+        )
+    if not sells and math.isfinite(limit("export_limit")) and limit("export_limit"):
+        raise ValueError("export_limit needs an export_price, without which nothing is sold.")
     return System(
-        amount("storage_mwh") / slot_hours if in_mwh else amount("storage_capacity"),
+        capacity,
         limit("generation_capacity"),
         efficiency("charge_efficiency"),
         efficiency("discharge_efficiency"),
@@ -57,7 +69,49 @@ def system_of(values: Mapping[str, Any], slot_hours: float) -> System:
         amount("generation_weight"),
         amount("loss_weight"),
         limit("ramp_limit"),
+        limit("export_limit") if sells else 0.0,
+        amount("wear_cost"),
+        amount("unserved_cost"),
+        1 - (1 - leak) ** slot_hours,
     )
+
+
+def power_unit_of(values: Mapping[str, Any]) -> str:
+    return checks.choice("power_unit", values["power_unit"], ("MW", "kW"))
+
+
+def initial_generation_of(value: Any, system: System) -> float:
+    generation = checks.number("initial_generation", value, 0, system.generation_capacity)
+    if generation and math.isinf(system.ramp_limit):
+        raise ValueError("initial_generation needs a finite ramp_limit, without which G is free.")
+    return generation
+
+
+def scaling_of(scaling: Any) -> dict[str, Any]:
+    """The scaling that a user fixes, in the form of `Problem.scaling`."""
+    if not isinstance(scaling or {}, Mapping):
+        raise ValueError(f"scaling must be a dict, as a problem's own is, not {scaling!r}.")
+    checked: dict[str, Any] = {}
+    for name, value in (scaling or {}).items():
+        if (
+            checks.choice("scaling", name, ("net", "price", "export_price", "observed"))
+            != "observed"
+        ):
+            checked[name] = checks.number(f"The scaling of {name}", value, 0, above=True)
+            continue
+        try:
+            checked[name] = {
+                column: [
+                    checks.number("mean", mean),
+                    checks.number("spread", spread, 0, above=True),
+                ]
+                for column, (mean, spread) in value.items()
+            }
+        except (AttributeError, TypeError, ValueError):
+            raise ValueError(
+                "scaling must give each observed column a mean and a spread above 0."
+            ) from None
+    return checked
 
 
 def initial_storage_of(value: Any, system: System) -> float | None:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from storage_env.arrays import on_numpy
 from storage_env.observations import CLOCK, prices_seen
+from storage_env.physics import Prices
 from storage_env.problem import Problem, problem_of
 
 
@@ -31,6 +32,15 @@ def current_price(env: Any, observation: ArrayLike) -> Any:
     """The price in an observation or a batch, which is 1 if the task has none."""
     problem = problem_of(env)
     return prices_seen(problem.encoding, _checked(problem, observation)).buy
+
+
+def known_prices(problem: Problem, observation: ArrayLike) -> Prices:
+    """The prices that one observation shows, from the present slot on."""
+    values, encoding, layout = _checked(problem, observation), problem.encoding, problem.layout
+    buy, sell = prices_seen(encoding, values)
+    buy = np.append(buy, values[layout.columns("coming_prices")] * encoding.price_scale)
+    sell = np.append(sell, values[layout.columns("coming_export_prices")] * encoding.export_scale)
+    return Prices(buy, buy if encoding.sells_at_price else sell)
 
 
 def _checked(problem: Problem, observation: ArrayLike) -> NDArray[np.float64]:

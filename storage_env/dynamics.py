@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from storage_env import kernels
+from storage_env import kernels, physics
 from storage_env.arrays import on_numpy
 from storage_env.checks import Floats
 from storage_env.encoding import invalid_action
@@ -19,6 +19,11 @@ from storage_env.problem import Problem
 def requested_levels(problem: Problem, storage: Any, power: Any) -> Floats:
     """The S' that each bus-side power leads to."""
     return on_numpy.level(problem.system, storage, power)
+
+
+def retained(problem: Problem, levels: Any) -> Floats:
+    """The next slot's S, after S'."""
+    return physics.retained(problem.system, levels) if problem.system.self_discharge else levels
 
 
 def powers(problem: Problem, storage: Any, levels: Any) -> Floats:
@@ -67,7 +72,8 @@ def observe(
     """
     size = storage.size
     out = np.empty((size, problem.observation_size), np.float32)
-    constants = problem.system, problem.encoding, problem.layout, problem.exogenous.signals
+    tables = problem.exogenous.signals, problem.exogenous.clock_shifts
+    constants = problem.system, problem.encoding, problem.layout, *tables
     slots = np.full(size, slot, np.int64)
     states = storage, np.full(size, last, np.float64), slots, problem.exogenous.state(slots, branch)
     kernels.fill_observations(*constants, nets, np.full(size, problem.history), *states, out)

@@ -35,6 +35,10 @@ class Encoding(NamedTuple):
     price_scale: float = 0.0  # 0 without a price
     observed: int = 0  # further columns of a series
     period: int = 1  # after which prices repeat; 0 on a series
+    export_scale: float = 0.0  # 0 unless the export price is observed
+    export_price: float = 0.0  # where it is neither observed nor the price
+    sells_at_price: bool = False
+    lookahead: int = 0  # how many coming prices are observed
 
 
 def reach(encoding: Encoding) -> Reach:
@@ -72,7 +76,8 @@ def act(
         floor, ceiling = output_range(system, last_generation)
     if encoding.target:
         target = (action + 1.0) / 2.0 * system.storage_capacity
-        next_storage = toward_target(system, storage, net + floor, ceiling - floor, target)
+        bus = net + floor, ceiling - floor, system.export_limit
+        next_storage = toward_target(system, storage, *bus, target)
     else:
         power = action * full_power(system, action > 0.0)
         spare = net + floor + (ceiling - floor)

@@ -65,6 +65,7 @@ def fill_observations(
     encoding: Encoding,
     layout: Layout,
     signals: Floats,
+    clock_shifts: Floats,
     nets: Floats,
     cursors: NDArray[np.int64],
     storage: Floats,
@@ -80,7 +81,11 @@ def fill_observations(
     if encoding.clock:
         for i in range(storage.size):
             if i == 0 or slots[i] != slots[i - 1]:  # on a law, all share one sine and cosine
-                angle = 2.0 * math.pi * observations.share_of_day(encoding, slots[i])
+                angle = (
+                    2.0
+                    * math.pi
+                    * observations.share_of_day(encoding, slots[i], clock_shifts[states[i]])
+                )
                 sine, cosine = math.sin(angle), math.cos(angle)
             out[i, observations.CLOCK], out[i, observations.CLOCK + 1] = sine, cosine
     for i in range(storage.size if encoding.history else 0):

@@ -21,6 +21,9 @@ class Layout(NamedTuple):
     clock: int  # the sine and the cosine of the time of day
     history: int  # earlier Δ/scale, newest first
     price: int  # over its mean size
+    export_price: int  # likewise
+    coming_prices: int  # soonest first
+    coming_export_prices: int
     observed: int  # further columns of a series, standardised
     last_generation: int  # G_last/Gmax
     size: int
@@ -37,6 +40,9 @@ def layout_of(encoding: Encoding) -> Layout:
         "clock": 2 * encoding.clock,
         "history": encoding.history,
         "price": int(encoding.price_scale > 0.0),
+        "export_price": int(encoding.export_scale > 0.0),
+        "coming_prices": encoding.lookahead * (encoding.price_scale > 0.0),
+        "coming_export_prices": encoding.lookahead * (encoding.export_scale > 0.0),
         "observed": encoding.observed,
         "last_generation": int(encoding.ramped),
     }
@@ -47,17 +53,22 @@ def scaled(encoding: Encoding, net: Amount) -> Amount:
     return clip(net / encoding.scale, encoding.low, encoding.high)
 
 
-def share_of_day(encoding: Encoding, slot: Amount) -> Amount:
-    if encoding.price_scale and encoding.period:  # whole days, which then repeat to the last bit
+def share_of_day(encoding: Encoding, slot: Amount, clock_shift: Amount) -> Amount:
+    """The time of day. `clock_shift` is the hours by which daylight saving has moved the clock."""
+    if encoding.price_scale and encoding.period > 1:  # whole days then repeat to the last bit
         slot = slot % encoding.period
-    return (encoding.first_hour + slot * encoding.slot_hours) % 24.0 / 24.0
+    return (encoding.first_hour + slot * encoding.slot_hours + clock_shift) % 24.0 / 24.0
 
 
 def prices_seen(encoding: Encoding, observations: Amount) -> Prices:
     """The prices of the slot that each observation is for."""
-    if not encoding.price_scale:
-        return Prices(xp.ones(observations.shape[:-1])[()])
-    return Prices(observations[..., layout_of(encoding).price] * encoding.price_scale)
+    layout, buy = layout_of(encoding), xp.ones(observations.shape[:-1])[()]
+    sell = encoding.export_price * buy
+    if encoding.price_scale:
+        buy = observations[..., layout.price] * encoding.price_scale
+    if encoding.export_scale:
+        sell = observations[..., layout.export_price] * encoding.export_scale
+    return Prices(buy, buy if encoding.sells_at_price else sell)
 
 
 def observe(
@@ -65,6 +76,7 @@ def observe(
     encoding: Encoding,
     signals: Amount,
     slot: Amount,
+    clock_shift: Amount,
     storage: Amount,
     last_generation: Amount,
     nets: Amount,
@@ -77,7 +89,7 @@ def observe(
         layout.net: nets[..., :1],
     }
     if encoding.clock:
-        angle = 2.0 * math.pi * share_of_day(encoding, slot)
+        angle = 2.0 * math.pi * share_of_day(encoding, slot, clock_shift)
         parts[layout.clock] = xp.stack([xp.sin(angle), xp.cos(angle)], axis=-1)
     if encoding.history:
         parts[layout.history] = nets[..., 1:]

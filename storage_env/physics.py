@@ -12,6 +12,10 @@ A ramp limit R, which is not in the paper, holds G between a floor max(0, G_last
 min(Gmax, G_last + R). The floor runs whatever happens, as a renewable does. So such a slot is one
 of the paper's, with Δ + floor for Δ and ceiling − floor for Gmax.
 
+Nor does the paper sell, or charge for wear or for each MW unserved. With X sold and U unserved,
+
+    cost = ρ₁·(price·G − export_price·X) + wear_cost·D + unserved_cost·U + ρ₂·[load is lost]
+
 These are plain functions of floats, which branch only as `a if condition else b`. So
 `storage_env.arrays` can run them on NumPy or JAX, and `storage_env.compiled` on Numba.
 """
@@ -38,6 +42,10 @@ class System(NamedTuple):
     generation_weight: float  # ρ₁
     loss_weight: float  # ρ₂
     ramp_limit: float = math.inf  # R
+    export_limit: float = 0.0
+    wear_cost: float = 0.0
+    unserved_cost: float = 0.0
+    self_discharge: float = 0.0  # the share of the level that is lost at a slot's end
 
     @property
     def round_trip_efficiency(self) -> float:
@@ -49,6 +57,7 @@ class Prices(NamedTuple):
     """The part of the cost that changes from slot to slot."""
 
     buy: Amount = 1.0  # of generation
+    sell: Amount = 0.0  # of exports
 
 
 class Flows(NamedTuple):
@@ -59,6 +68,8 @@ class Flows(NamedTuple):
     charge: Amount  # C
     discharge: Amount  # D
     surplus: Amount  # what neither the load nor the store takes
+    sellable: Amount  # as much of that as the export limit allows
+    sellable_discharge: Amount  # as much of that again as came from the store
     unserved: Amount  # load that is not met
     lost: Amount  # 1 if any load is not met, or the probability of that
 
@@ -66,7 +77,7 @@ class Flows(NamedTuple):
 class Reach(NamedTuple):
     """Which moves an action mode allows besides those that balance the bus."""
 
-    spills: bool  # the store may add to a surplus, or leave one that it has room for
+    spills: bool  # the store may cause power to be curtailed
     overruns: bool  # the generator may run above what the load and the store take
 
 
@@ -75,18 +86,24 @@ def clip(value: Amount, low: Amount, high: Amount) -> Amount:
     return value if value < high else high
 
 
+def exported(prices: Prices, flows: Flows) -> Amount:
+    """X. At a negative price renewables are curtailed, and only what was discharged is sold."""
+    return flows.sellable_discharge if prices.sell < 0.0 else flows.sellable
+
+
 def cost(system: System, prices: Prices, flows: Flows, loss: Amount) -> Amount:
     """Rates times flows. Being linear in the flows, it holds for their means too.
 
     `loss` is `flows.lost`, or a probability that is charged in its place.
     """
-    bill = prices.buy * flows.generation
-    return system.generation_weight * bill + system.loss_weight * loss
+    bill = prices.buy * flows.generation - prices.sell * exported(prices, flows)
+    charges = system.wear_cost * flows.discharge + system.unserved_cost * flows.unserved
+    return system.generation_weight * bill + charges + system.loss_weight * loss
 
 
 def prices_in(table: Any, state: Any) -> Prices:
     """The prices of an exogenous state, from a table with a row for each price."""
-    return Prices(table[0, state])
+    return Prices(table[0, state], table[1, state])
 
 
 def move(system: System, power: Amount) -> Amount:
@@ -106,6 +123,11 @@ def power_for(system: System, change: Amount) -> Amount:
 def level(system: System, storage: Amount, power: Amount) -> Amount:
     """The S' that a bus-side power leads to."""
     return clip(storage + move(system, power), 0.0, system.storage_capacity)
+
+
+def retained(system: System, next_storage: Amount) -> Amount:
+    """The next slot's S: what self-discharge leaves of S'."""
+    return next_storage * (1.0 - system.self_discharge)
 
 
 def reserve(system: System, storage: Amount) -> Amount:
@@ -148,26 +170,31 @@ def settle(
     power = power_for(system, next_storage - storage)
     charge = power if power < system.charge_limit else system.charge_limit
     discharge = -power if -power < system.discharge_limit else system.discharge_limit
+    discharge = discharge if discharge > 0.0 else 0.0
     deficit = power - net
+    surplus = floor - deficit if floor - deficit > ROUNDING else 0.0
+    sellable = surplus if surplus < system.export_limit else system.export_limit
     generation = deficit if deficit < ceiling else ceiling
     shortfall = -net - (ceiling + reserve(system, storage))
     return Flows(
         next_storage,
         generation if deficit - floor > ROUNDING else floor,
         charge if charge > 0.0 else 0.0,
-        discharge if discharge > 0.0 else 0.0,
-        floor - deficit if floor - deficit > ROUNDING else 0.0,
+        discharge,
+        surplus,
+        sellable,
+        sellable if sellable < discharge else discharge,
         shortfall if shortfall > ROUNDING else 0.0,
         1.0 if shortfall > ROUNDING else 0.0,
     )
 
 
 def toward_target(
-    system: System, storage: Amount, net: Amount, capacity: Amount, target: Amount
+    system: System, storage: Amount, net: Amount, capacity: Amount, sales: Amount, target: Amount
 ) -> Amount:
-    """The S' nearest to `target` that neither wastes surplus nor sheds load."""
-    natural, highest = level(system, storage, net), level(system, storage, net + capacity)
-    return clip(target, natural, highest)
+    """The S' nearest to `target` that sheds no load, and leaves no surplus above `sales`."""
+    lowest, highest = level(system, storage, net - sales), level(system, storage, net + capacity)
+    return clip(target, lowest, highest)
 
 
 def two_threshold(
@@ -181,7 +208,7 @@ def two_threshold(
     """A slot of the paper's policies: (0, 0) is Theorems 1 and 3, (Smax, Smax) is 2 and 4."""
     floor, ceiling = output_range(system, last_generation)
     target = clip(storage, charge_threshold, discharge_threshold)
-    next_storage = toward_target(system, storage, net + floor, ceiling - floor, target)
+    next_storage = toward_target(system, storage, net + floor, ceiling - floor, 0.0, target)
     return settle(system, storage, net, next_storage, floor, ceiling)
 
 
@@ -206,7 +233,7 @@ def offer(
 
 def bus_corners(system: System, floor: Amount, ceiling: Amount) -> tuple[Amount, ...]:
     """The powers, less Δ, at which the rest of the bus changes what it does."""
-    return floor, ceiling
+    return floor - system.export_limit, floor, ceiling
 
 
 def corners(
@@ -219,8 +246,21 @@ def corners(
     emptying, filling = -reserve(system, storage), headroom(system, storage)
     most = math.inf if reach.overruns else filling
     natural, greatest = clip(net + floor, emptying, most), clip(net + ceiling, emptying, most)
-    least = emptying if reach.spills else natural
-    return least, greatest, natural, clip(0.0, least, greatest), clip(filling, least, greatest)
+    # Where the surplus reaches the export limit, by overrunning or by emptying the store.
+    at_limit = (
+        filling + system.export_limit if reach.overruns else net + floor - system.export_limit
+    )
+    least = natural if reach.overruns else clip(at_limit, emptying, most)
+    least = emptying if reach.spills else least
+    return (
+        least,
+        greatest,
+        natural,
+        clip(0.0, least, greatest),
+        clip(filling, least, greatest),
+        clip(at_limit, least, greatest),
+        clip(-system.export_limit, least, greatest),
+    )
 
 
 def next_corner(corners: tuple[Amount, ...], power: Amount) -> Amount:

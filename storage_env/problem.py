@@ -12,20 +12,22 @@ from gymnasium import spaces
 
 from storage_env import arguments, checks, limits
 from storage_env.arrays import on_numpy
-from storage_env.encoding import Encoding, reach
-from storage_env.exogenous import Exogenous, exogenous_of
+from storage_env.encoding import Encoding, full_power, reach
+from storage_env.exogenous import Exogenous, exogenous_of, sells_at_price
 from storage_env.observations import Layout, layout_of
 from storage_env.physics import Amount, Flows, Prices, Reach, System
-from storage_env.sources import Empirical, Law, Replay, Source, as_source
+from storage_env.sources import Empirical, Law, Markov, Replay, Source, as_source
 from storage_env.tasks import DEFAULTS, TASKS, task_name
 
 _RIVAL_SPELLINGS = [
     ("storage_capacity", "storage_mwh"),
+    ("storage_capacity", "storage_kwh"),
+    ("storage_mwh", "storage_kwh"),
     ("round_trip_efficiency", "charge_efficiency"),
     ("round_trip_efficiency", "discharge_efficiency"),
 ]
 _SWITCHED_OFF_BY = {
-    "price": "price=[1] * 24",
+    "price": "price=1",
     "ramp_limit": "ramp_limit=math.inf and action='power'",
 }
 
@@ -47,14 +49,18 @@ class Problem:
     exogenous: Exogenous
     episode_slots: int
     initial_storage: float | None  # None draws it at each reset
+    initial_generation: float
     expected_risk: bool
+    sells: bool  # whether there is an export price
+    power_unit: str
 
     @property
     def extensions(self) -> list[str]:
         """The arguments by which this problem leaves the paper's model."""
         off = self.system._field_defaults
         used = [name for name in off if getattr(self.system, name) != off[name]]
-        return ["price"] * self.priced + used
+        used = ["export_price" if name == "export_limit" else name for name in used]
+        return ["price"] * self.priced + used + ["Markov source"] * bool(self.exogenous.chain)
 
     def require_only(self, *handled: str, by: str) -> None:
         """Refuse every other extension, so that a method never misreads one that is newer."""
@@ -62,7 +68,8 @@ class Problem:
         for name in self.extensions:
             if name not in handled:
                 remedy = f"set {name}={off[name]}" if name in off else "use a task without one"
-                raise ValueError(f"{by} cannot take a {name}; {remedy}.")
+                article = "an" if name[0] in "aeiou" else "a"
+                raise ValueError(f"{by} cannot take {article} {name}; {remedy}.")
 
     @property
     def storage_capacity(self) -> float:
@@ -77,6 +84,23 @@ class Problem:
     def scale(self) -> float:
         """The MW of Δ that an observation shows as 1."""
         return self.encoding.scale
+
+    @property
+    def scaling(self) -> dict[str, Any]:
+        """How observations are scaled. As the argument `scaling`, it keeps that on other data."""
+        return {"net": self.scale} | self.exogenous.scaling
+
+    @property
+    def typical_power(self) -> float:
+        """`scale`, or where Δ is 0 throughout, the power at which the store can work."""
+        if self.source.lowest or self.source.highest:
+            return self.scale
+        return max(full_power(self.system, True), full_power(self.system, False)) or self.scale
+
+    @property
+    def lookahead(self) -> int:
+        """How many coming prices are observed."""
+        return self.encoding.lookahead
 
     @property
     def price_scale(self) -> float:
@@ -135,6 +159,11 @@ class Problem:
         return self.encoding.price_scale > 0
 
     @property
+    def prices_vary(self) -> bool:
+        """Whether an observation shows any price."""
+        return self.priced or self.encoding.export_scale > 0
+
+    @property
     def period(self) -> int:
         """The slots after which both the law and the price repeat; 1 on a series."""
         return self.encoding.period or 1
@@ -167,7 +196,8 @@ class Problem:
         cannot overrun. And a store must cover a deficit even if discharging is the dearer.
         """
         rates = self.rates
-        pays_to_absorb = np.min([rates.generation, rates.charge, -rates.surplus]) < 0
+        absorbing = rates.generation, rates.charge, -rates.surplus
+        pays_to_absorb = np.min(absorbing) < 0
         needs_room = pays_to_absorb or (self.ramp_binds and not self.reach.overruns)
         return not (needs_room or (rates.discharge > rates.unserved).any())
 
@@ -227,15 +257,12 @@ class Problem:
 
     def changed(self, **overrides: Any) -> "Problem":
         """This problem with further overrides, each replacing any other spelling of itself."""
-        kept = {"source": self.whole_source} | dict(self.overrides)
+        kept = dict(self.overrides)
         if overrides.keys() & {"charge_efficiency", "discharge_efficiency"}:
             kept.pop("round_trip_efficiency", None)
             kept["charge_efficiency"] = self.system.charge_efficiency
             kept["discharge_efficiency"] = self.system.discharge_efficiency
-        for pair in _RIVAL_SPELLINGS:
-            for given, rival in (pair, pair[::-1]):
-                if given in overrides:
-                    kept.pop(rival, None)
+        kept = _without_rivals(kept, overrides)
         kept["source"] = self.whole_source  # a file is read once
         return resolve(self.task, kept | overrides)
 
@@ -247,7 +274,7 @@ class Problem:
 
     def without_price(self) -> "Problem":
         """This problem at a price of 1, for a solver. Its observations are of no use."""
-        if not self.priced:
+        if not self.priced or self.sells or self.exogenous.chain:
             return self
         period = self.exogenous.period and self.source.period
         encoding = self.encoding._replace(price_scale=0.0, period=period)
@@ -256,7 +283,8 @@ class Problem:
     def resampled(self) -> "Problem":
         """This problem with IID draws from its series, for a solver."""
         source = Empirical(self.series)
-        exogenous = replace(self.exogenous, source=source).without_price(1)
+        prices = self.exogenous.prices[:, :1].copy()
+        exogenous = replace(self.exogenous, source=source, period=1, prices=prices)
         return replace(self, source=source, exogenous=exogenous)
 
     def saved_overrides(self) -> dict[str, Any]:
@@ -291,6 +319,13 @@ def problem_of(task: Any, **overrides: Any) -> Problem:
     return problem.changed(**overrides) if overrides else problem
 
 
+def _without_rivals(values: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """`values`, less the other spellings of all that is `given`."""
+    pairs = (each for pair in _RIVAL_SPELLINGS for each in (pair, pair[::-1]))
+    rivals = {rival for name, rival in pairs if name in given}
+    return {name: value for name, value in values.items() if name not in rivals}
+
+
 def resolve(task: str, overrides: Mapping[str, Any]) -> Problem:
     """Apply a user's overrides to a task. An override of None is one not given, bar `levels`."""
     task = task_name(task)
@@ -306,7 +341,10 @@ def resolve(task: str, overrides: Mapping[str, Any]) -> Problem:
                 f"{name}=None keeps the {name} of {task}; to switch it off, give {off}.",
                 stacklevel=3,
             )
-    values = DEFAULTS | TASKS[task].arguments | given
+    own = TASKS[task].arguments
+    # One efficiency alone leaves the other as the task has it.
+    kept = {name: own[name] for name in own.keys() & {"round_trip_efficiency"}}
+    values = DEFAULTS | _without_rivals(own, given) | kept | given
 
     # What needs no source is checked first, since a source may have to be downloaded.
     split = checks.choice("split", values["split"], ("train", "test"))
@@ -316,21 +354,27 @@ def resolve(task: str, overrides: Mapping[str, Any]) -> Problem:
     levels = 0 if levels is None else limits.size("levels", levels, 2, limits.LEVELS)
     history = limits.size("history", values["history"], 0, limits.HISTORY)
     episode_slots = checks.integer("episode_slots", values["episode_slots"], 1, 2**60)
+    scaling, unit = arguments.scaling_of(values["scaling"]), arguments.power_unit_of(values)
 
-    whole_source = as_source(values["source"])
-    source = whole_source.split(split) if isinstance(whole_source, Replay) else whole_source
-    slot_hours = arguments.slot_hours_of(values["slot_hours"], source)
-    system = arguments.system_of(values, slot_hours)
-    if expected_risk and not isinstance(source, Law):
+    whole_source = as_source(values["source"], unit)
+    if (known := getattr(whole_source, "power_unit", None) or unit) != unit:
+        raise ValueError(f"The source is in {known}, but power_unit is {unit!r}; make them agree.")
+    slot_hours = arguments.slot_hours_of(values["slot_hours"], whole_source)
+    exogenous = exogenous_of(whole_source, split, values, scaling, slot_hours)
+    source = exogenous.source
+    sells = values["export_price"] is not None or getattr(source, "export_prices", None) is not None
+    system = arguments.system_of(values, slot_hours, sells)
+    if expected_risk and (not isinstance(source, Law) or isinstance(source, Markov)):
         raise ValueError(
-            "risk='expected' needs a source with a known law; "
-            "on a replayed series use risk='realized'."
+            "risk='expected' needs a source with a known law of independent draws; "
+            "on a replayed series or a Markov chain use risk='realized'."
         )
-    scale = arguments.scale_of(whole_source)
+    scale = scaling.get("net") or arguments.scale_of(whole_source)
     low, high = arguments.observed_range(whole_source, system, scale)
-    exogenous = exogenous_of(whole_source, split, values["price"], slot_hours)
-    if "price" in given:
-        given["price"] = np.asarray(given["price"], np.float64).tolist()
+    for name in given.keys() & {"price", "export_price"}:
+        if not isinstance(given[name], str):
+            given[name] = np.asarray(given[name], np.float64).tolist()
+    export_scale = exogenous.scaling.get("export_price", 0.0)
     encoding = Encoding(
         target=action == "target",
         levels=levels,
@@ -338,14 +382,20 @@ def resolve(task: str, overrides: Mapping[str, Any]) -> Problem:
         low=low,
         high=high,
         history=history,
-        clock=source.first_hour is not None or exogenous.price_scale > 0,
+        clock=source.first_hour is not None or exogenous.timed,
         first_hour=exogenous.first_hour,
         slot_hours=slot_hours,
         generation=action == "generation",
         ramped=math.isfinite(system.ramp_limit),
-        price_scale=exogenous.price_scale,
-        observed=exogenous.observed,
+        price_scale=exogenous.scaling.get("price", 0.0),
+        observed=len(exogenous.scaling.get("observed", ())),
         period=exogenous.period,
+        export_scale=export_scale,
+        export_price=0.0
+        if export_scale or sells_at_price(values)
+        else float(exogenous.prices_at(0).sell),
+        sells_at_price=sells_at_price(values),
+        lookahead=int(values["lookahead"]),
     )
     return Problem(
         task=task,
@@ -357,5 +407,8 @@ def resolve(task: str, overrides: Mapping[str, Any]) -> Problem:
         exogenous=exogenous,
         episode_slots=episode_slots,
         initial_storage=arguments.initial_storage_of(values["initial_storage"], system),
+        initial_generation=arguments.initial_generation_of(values["initial_generation"], system),
         expected_risk=expected_risk,
+        sells=sells,
+        power_unit=unit,
     )

@@ -13,7 +13,7 @@ from storage_env.compiled import compiled
 from storage_env.conversions import PHASE_MARGIN, phase_of
 from storage_env.encoding import Encoding
 from storage_env.observations import NET, STORAGE, scaled, share_of_day
-from storage_env.physics import Flows, Prices, System
+from storage_env.physics import Flows, System
 from storage_env.problem import Problem, problem_of
 
 __all__ = ["Table", "Thresholds", "Totals", "rollout"]
@@ -108,7 +108,9 @@ def rollout(
     problem = problem_of(task, **overrides)
     if series is None and problem.replays:
         series = problem.series
-    elif problem.priced and problem.replays:
+    elif series is not None and (
+        problem.prices_vary and (problem.replays or problem.exogenous.chain)
+    ):
         raise ValueError("The prices belong to the task's own series; give another as its source.")
     if series is None:
         count = problem.episode_slots if slots is None else slots
@@ -123,11 +125,13 @@ def rollout(
     storage = problem.initial_storage
     if storage is None:
         storage = problem.initial_levels(generator.spawn(1)[0], 1).item()
-    generation = cost = losses = last = 0.0
+    generation = cost = losses = 0.0
+    last, after, branches = problem.initial_generation, None, np.zeros((1, 1), np.int32)
     for first in range(0, count, _CHUNK):
         size = min(_CHUNK, count - first)
         if series is None:
-            nets = problem.source.draw([generator], np.array([first]), size)[0]
+            (nets,), branches = problem.exogenous.draw([generator], np.array([first]), size, after)
+            after = branches[:, -1]
         else:
             nets = np.array(series[first : first + size], np.float64)
             if not np.isfinite(nets).all():
@@ -135,11 +139,16 @@ def rollout(
         flows = run(problem, policy, nets, storage, first, last)
         totals = Flows(*map(np.add.reduce, flows))
         generation, losses = generation + totals.generation, losses + totals.lost
-        if problem.priced:
-            cost += problem.cost_of(flows, np.arange(first, first + size)).sum()
+        if problem.prices_vary:
+            cost += problem.cost_of(flows, np.arange(first, first + size), branches[0]).sum()
         else:
-            cost += physics.cost(problem.system, Prices(), totals, totals.lost)
-        storage, last = float(flows.level[-1]), float(flows.generation[-1])
+            cost += physics.cost(
+                problem.system, problem.exogenous.prices_at(0), totals, totals.lost
+            )
+        storage, last = (
+            float(physics.retained(problem.system, flows.level[-1])),
+            float(flows.generation[-1]),
+        )
     return Totals(
         count, float(cost / count), float(generation / count), float(losses / count), storage
     )
@@ -151,10 +160,11 @@ def run(
     nets: Floats,
     storage: float,
     first: int = 0,
-    last: float = 0.0,
+    last: float | None = None,
 ) -> Flows:
     """The flows of each slot from the slot `first` on, starting at S and G_last."""
     system, encoding = problem.system, problem.encoding
+    last = problem.initial_generation if last is None else last
     if isinstance(policy, Thresholds):
         thresholds = policy.checked(system)
         return Flows(*_threshold_run(system, problem.ramped, nets, storage, last, *thresholds))
@@ -166,8 +176,12 @@ def run(
     invalid = kernels.first_invalid(encoding, actions.ravel())
     if invalid >= 0:
         raise codes.invalid_action(encoding.levels, f"{actions.flat[invalid]:g} in the table")
-    edges = policy.storage_edges, policy.net_edges
-    return Flows(*_table_run(system, encoding, nets, storage, last, first, *edges, actions))
+    edges, slots = (policy.storage_edges, policy.net_edges), first + np.arange(nets.size)
+    shifts = problem.exogenous.clock_shifts[problem.exogenous.state(slots)]
+    phases = (share_of_day(encoding, slots, shifts) * len(actions) + PHASE_MARGIN).astype(np.int64)
+    return Flows(
+        *_table_run(system, encoding, nets, storage, last, phases % len(actions), *edges, actions)
+    )
 
 
 @compiled
@@ -184,13 +198,13 @@ def _threshold_run(
     if ramped:
         for i in range(nets.size):
             before[0, i], before[1, i] = storage, last
-            storage, last = physics.two_threshold(
-                system, storage, last, nets[i], charge, discharge
-            )[:2]
+            flows = physics.two_threshold(system, storage, last, nets[i], charge, discharge)
+            storage, last = physics.retained(system, flows.level), flows.generation
     else:  # a slot need not wait for the last one's G
         for i in range(nets.size):
             before[0, i] = storage
-            storage = physics.two_threshold(system, storage, 0.0, nets[i], charge, discharge).level
+            flows = physics.two_threshold(system, storage, 0.0, nets[i], charge, discharge)
+            storage = physics.retained(system, flows.level)
     for i in range(nets.size):
         state = before[0, i], before[1, i], nets[i]
         kernels.store(out, i, physics.two_threshold(system, *state, charge, discharge))
@@ -204,20 +218,19 @@ def _table_run(
     nets: Floats,
     storage: float,
     last: float,
-    first: int,
+    phases: np.ndarray,
     storage_edges: Floats,
     net_edges: Floats,
     actions: Floats,
 ) -> Floats:
-    out, phases = kernels.empty_flows(nets.size), len(actions)
+    out = kernels.empty_flows(nets.size)
     for i in range(nets.size):
-        phase = int(share_of_day(encoding, first + i) * phases + PHASE_MARGIN) % phases
         # Binned in float32, as an agent would see them.
         seen_storage = np.float32(codes.share(storage, system.storage_capacity))
         seen_net = np.float32(scaled(encoding, nets[i]))
         row = np.searchsorted(storage_edges, seen_storage, side="right")
         column = np.searchsorted(net_edges, seen_net, side="right")
-        flows = codes.act(system, encoding, storage, last, nets[i], actions[phase, row, column])
+        flows = codes.act(system, encoding, storage, last, nets[i], actions[phases[i], row, column])
         kernels.store(out, i, flows)
-        storage, last = flows.level, flows.generation
+        storage, last = physics.retained(system, flows.level), flows.generation
     return out

@@ -7,8 +7,10 @@ from typing import Any
 from storage_env import checks
 from storage_env.processes.base import Law, Source
 from storage_env.processes.laplace import DailyCycle, Laplace
+from storage_env.processes.markov import Markov
 from storage_env.processes.replay import Replay, from_pandas
 from storage_env.processes.tabulated import Distribution, Empirical, from_scipy
+from storage_env.processes.weather import built_in_chain
 
 __all__ = [
     "DailyCycle",
@@ -16,6 +18,7 @@ __all__ = [
     "Empirical",
     "Laplace",
     "Law",
+    "Markov",
     "Replay",
     "Source",
     "as_source",
@@ -41,6 +44,8 @@ _BUILDERS: dict[str, Callable[..., Source]] = {
     "laplace": Laplace,
     "daily-cycle": DailyCycle,
     "empirical": Empirical,
+    "markov": Markov,
+    "chain": built_in_chain,
     "series": Replay,
     "scipy": _scipy_law,
 }

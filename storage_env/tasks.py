@@ -12,6 +12,7 @@ NAMESPACE = "Storage/"
 DEFAULTS: dict[str, Any] = {
     "storage_capacity": 100.0,
     "storage_mwh": None,
+    "storage_kwh": None,
     "generation_capacity": 160.0,
     "round_trip_efficiency": 0.6,
     "charge_efficiency": None,
@@ -31,6 +32,15 @@ DEFAULTS: dict[str, Any] = {
     "history": 0,
     "ramp_limit": math.inf,
     "price": None,
+    "export_price": None,
+    "export_limit": math.inf,
+    "wear_cost": 0.0,
+    "unserved_cost": 0.0,
+    "self_discharge": 0.0,
+    "lookahead": 0,
+    "power_unit": "MW",
+    "initial_generation": 0.0,
+    "scaling": None,
 }
 
 
@@ -39,6 +49,16 @@ class Task(NamedTuple):
     arguments: dict[str, Any]
 
 
+_TRADING = {
+    "storage_mwh": 40.0,
+    "generation_capacity": "inf",
+    "charge_limit": 10.0,
+    "discharge_limit": 10.0,
+    "charge_efficiency": 0.92,
+    "discharge_efficiency": 0.92,
+    "wear_cost": 8.0,
+    "export_price": "price",
+}
 TASKS = {
     "SingleBus-v0": Task("A blank for your own system, with the defaults of Generation-v0", {}),
     "Generation-v0": Task("Least generation on Laplace errors", {}),
@@ -105,6 +125,53 @@ TASKS = {
             "charge_limit": 30.0,
             "discharge_limit": 30.0,
             "price": [1.0] * 7 + [2.0] * 10 + [4.0] * 5 + [2.0, 1.0],
+        },
+    ),
+    "Home-v0": Task(
+        "A home with solar panels and a time-of-use tariff",
+        {
+            "source": {"kind": "home"},
+            "power_unit": "kW",
+            "storage_kwh": 6.4,
+            "generation_capacity": "inf",
+            "charge_limit": 5.0,
+            "discharge_limit": 5.0,
+            "round_trip_efficiency": 0.9,
+            "export_price": 0.05,
+        },
+    ),
+    "Market-v0": Task(
+        "Trading on German day-ahead prices",
+        _TRADING | {"source": {"kind": "market"}, "lookahead": 11},
+    ),
+    "Arbitrage-v0": Task(
+        "Trading on random prices that persist",
+        _TRADING | {"source": {"kind": "chain", "name": "arbitrage"}},
+    ),
+    "WindFarm-v0": Task(
+        "A wind farm that sells through a limited line",
+        _TRADING
+        | {
+            "source": {"kind": "chain", "name": "wind-farm"},
+            "storage_mwh": 160.0,
+            "generation_capacity": 0.0,
+            "charge_limit": 40.0,
+            "discharge_limit": 40.0,
+            "export_limit": 50.0,
+        },
+    ),
+    "Island-v0": Task(
+        "A stand-alone system with wind that persists",
+        {
+            "source": {"kind": "chain", "name": "island"},
+            "storage_mwh": 120.0,
+            "generation_capacity": 20.0,
+            "charge_limit": 40.0,
+            "discharge_limit": 40.0,
+            "charge_efficiency": 0.85,
+            "discharge_efficiency": 0.85,
+            "unserved_cost": 5.0,
+            "self_discharge": 0.002,
         },
     ),
 }

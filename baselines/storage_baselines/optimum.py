@@ -5,6 +5,8 @@ import warnings
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from storage_baselines.policies import Optimal
 from storage_baselines.solving import reference
 from storage_baselines.solving.refinement import TOLERANCE, checked_max_levels
@@ -45,7 +47,7 @@ class Solution:
     def __init__(self, problem: Problem, tolerance: float, max_levels: int | None) -> None:
         self._asked = problem
         self.resampled = problem.law is None
-        if self.resampled and problem.priced:
+        if self.resampled and np.ptp(problem.exogenous.prices, axis=1).any():
             raise ValueError(
                 "solve cannot take a price on a series, since IID draws would part each Δ from its "
                 "price; evaluate gives the hindsight bound, and source=Empirical(series) with 24 "

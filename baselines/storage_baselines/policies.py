@@ -13,6 +13,7 @@ from storage_baselines.solving.thresholds import proven_thresholds
 from storage_env import dynamics
 from storage_env.checks import Floats
 from storage_env.conversions import (
+    current_price,
     last_generation,
     move_to_action,
     observation_to_mw,
@@ -61,6 +62,7 @@ class Baseline(ABC):
         if problem.levels or (own.system, own.scale) != (problem.system, problem.scale):
             return False
         alike = not problem.ramped and own.encoding == problem.encoding
+        alike &= not own.exogenous.chain or own.source is problem.source
         exact = self.keeps_to_the_physics and self.exact_in_float32
         return exact and (self.thresholds is not None or alike)
 
@@ -97,7 +99,7 @@ class Baseline(ABC):
             power = dynamics.powers(problem, storage, levels)
             power += margin + blur * np.abs(power)
             return power_to_action(problem, power.reshape(shape)), None
-        if self.thresholds:
+        if self.thresholds and not problem.sells:  # which would let a lower target sell
             levels = np.clip(storage, *self.thresholds)
         levels = levels + blur * (levels + system.storage_capacity / 2)
         move = storage, last, levels, generation + margin
@@ -112,10 +114,15 @@ class Baseline(ABC):
 
     def _moves_by_phase(self, observation: np.ndarray, *states: Floats) -> Floats:
         phases = phase_of(observation, self.phases).ravel()
-        moves, branch = np.empty((2, phases.size)), np.zeros(phases.size, np.int32)
+        moves, prices = (
+            np.empty((2, phases.size)),
+            np.ravel(current_price(self.problem, observation)),
+        )
         for phase in set(phases.tolist()):
             now = phases == phase
-            moves[:, now] = self.moves(States(phase, branch[now], *(each[now] for each in states)))
+            storage, last, net = (each[now] for each in states)
+            branch = self.problem.exogenous.branch_of(phase, net, prices[now])
+            moves[:, now] = self.moves(States(phase, branch, storage, last, net))
         return moves
 
 
@@ -180,7 +187,10 @@ class Optimal(Baseline):
     def next_levels(self, storage: Floats, net: Floats, slot: int) -> Floats:
         if self.problem.ramped:
             raise ValueError("Under a ramp_limit the best level depends on G_last; use predict.")
-        return self.moves(States(slot, np.zeros(net.size, np.int32), storage, 0 * net, net))[0]
+        if self.problem.exogenous.chain and self.problem.priced:
+            raise ValueError("Under a chain's price the best level depends on it; use predict.")
+        branch = self.problem.exogenous.branch_of(slot, net, np.ones(net.size))
+        return self.moves(States(slot, branch, storage, 0 * net, net))[0]
 
     def moves(self, states: States) -> tuple[Floats, Floats]:
         return super().moves(states) if self.thresholds else self._greedy(states)

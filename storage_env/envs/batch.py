@@ -20,7 +20,7 @@ from storage_env.envs.info import FLOWS, number_keys
 from storage_env.envs.rendering import RECENT_SLOTS, Renderer
 from storage_env.kernels import fill_observations, first_invalid
 from storage_env.observations import Layout
-from storage_env.physics import Prices, System
+from storage_env.physics import System
 from storage_env.problem import Problem
 from storage_env.processes.base import Slots
 
@@ -69,11 +69,16 @@ class Batch:
             tuple(problem.layout),
             problem.exogenous.prices,
             problem.exogenous.signals,
+            problem.exogenous.clock_shifts,
+            problem.exogenous.width,
         )
         self._loss_rate = problem.rates.lost.item(0)
         self._action_shapes = (size,), (size, 1)
         self._observations_shape = size, problem.observation_size
-        self._tapes = np.zeros((size, length))
+        self._tapes, self._branches = np.zeros((size, length)), np.zeros((size, length), np.int32)
+        self._has_branches = problem.exogenous.width > 1
+        # Each environment's present prices, and below them what it has just sold.
+        self._trade = np.tile(np.append(problem.exogenous.prices[:, 0], 0.0)[:, None], size)
         self.storage, self._generation, self._edges = (np.zeros(size) for _ in range(3))
         self._cursors, self._slots, self._states, self._first, self._ends = (
             np.zeros(size, np.int64) for _ in range(5)
@@ -103,16 +108,19 @@ class Batch:
             some = rows[offset : offset + _DRAWN_TOGETHER]
             episodes = tape.begin(self.problem, self._generators_of(some), start)
             self._tapes[some, history:] = episodes.nets
+            if self._has_branches:
+                self._branches[some, history:] = episodes.branches
             self._first[some] = episodes.first
             self._ends[some] = episodes.end
             self.storage[some] = episodes.storage
         self._tapes[rows, :history] = 0.0
-        self._generation[rows] = 0.0
+        self._generation[rows] = self.problem.initial_generation
         if self._to_redraw:
             self._to_redraw -= set(rows.tolist())
         self._cursors[rows] = history
         self._slots[rows] = self._first[rows]
-        self._states[rows] = self.problem.exogenous.state(self._first[rows])
+        branches = self._branches[rows, history] if self._has_branches else 0
+        self._states[rows] = self.problem.exogenous.state(self._first[rows], branches)
         self._ends[rows] = np.minimum(self._ends[rows], self._first[rows] + self._step_limit)
 
     def step(self, actions: Any) -> Step:
@@ -138,6 +146,8 @@ class Batch:
             *self._constants,
             law is not None,
             self._tapes,
+            self._branches,
+            self._trade,
             self.storage,
             self._generation,
             self._cursors,
@@ -177,8 +187,10 @@ class Batch:
             self._slots,
             self._states,
         )
-        signals = problem.exogenous.signals
-        fill_observations(problem.system, problem.encoding, problem.layout, signals, *state, out)
+        signals, shifts = problem.exogenous.signals, problem.exogenous.clock_shifts
+        fill_observations(
+            problem.system, problem.encoding, problem.layout, signals, shifts, *state, out
+        )
         return out
 
     def render(self, row: int) -> Any:
@@ -196,15 +208,21 @@ class Batch:
     def _redraw_tapes(self) -> None:
         for row in sorted(self._to_redraw):
             now, slot = self._cursors[row], self._slots[row]
-            tape.redraw(self.problem, self.generators[row], self._tapes[row], now, slot)
+            tape.redraw(
+                self.problem, self.generators[row], self._tapes[row], self._branches[row], now, slot
+            )
         self._to_redraw.clear()
 
     def _extend_tapes(self) -> None:
         rows = np.flatnonzero(self._cursors == self._tapes.shape[1])
-        self._tapes[rows] = tape.extend(
-            self.problem, self._generators_of(rows), self._tapes[rows], self._slots[rows] - 1
+        played = self._tapes[rows], self._branches[rows], self._slots[rows] - 1
+        self._tapes[rows], self._branches[rows] = tape.extend(
+            self.problem, self._generators_of(rows), *played
         )
-        self._cursors[rows] = self.problem.history + 1
+        self._cursors[rows] = now = self.problem.history + 1
+        self._states[rows] = self.problem.exogenous.state(
+            self._slots[rows], self._branches[rows, now]
+        )
 
 
 @compiled
@@ -214,8 +232,12 @@ def _advance(
     layout_fields: tuple[int, ...],
     prices: Floats,
     signals: Floats,
+    clock_shifts: Floats,
+    width: int,
     expected_risk: bool,
     tapes: Floats,
+    branches: np.ndarray,
+    trade: Floats,
     storage: Floats,
     last: Floats,
     cursors: Slots,
@@ -243,10 +265,14 @@ def _advance(
         return invalid
     for i in range(size):
         flows[_NET, i] = tapes[i, cursors[i]]
-    if encoding.price_scale:
+    for row in range(len(prices) if encoding.price_scale or encoding.export_scale else 0):
         for i in range(size):
-            flows[_PRICE, i] = prices[0, states[i]]
-    _play(system, encoding, expected_risk, storage, last, actions, flows, rewards)
+            trade[row, i] = prices[row, states[i]]
+    _play(system, encoding, expected_risk, storage, last, actions, trade, flows, rewards)
+    for row in range(_PRICE, len(flows)):  # the price, what was sold, or both
+        source = 0 if row == _PRICE and encoding.price_scale else len(prices)
+        for i in range(size):
+            flows[row, i] = trade[source, i]
     for i in range(size):
         lost[i] = flows[_UNSERVED, i] > 0.0
     if expected_risk:
@@ -266,10 +292,17 @@ def _advance(
             for flow in range(flows.shape[0]):
                 flows[flow, i] = 0.0
             rewards[i], truncated[i], lost[i], edges[i] = 0.0, False, False, -np.inf
+    for i in range(size if width > 1 else 0):
+        branch = branches[i, min(cursors[i], tapes.shape[1] - 1)]
+        if i == 0 or slots[i] != slots[i - 1]:
+            first_of_slot = slots[i] % encoding.period * width
+        states[i] = first_of_slot + branch
     if run_out:
         return _TAPE_RAN_OUT
     now = tapes, cursors, storage, last, slots, states
-    fill_observations(system, encoding, Layout(*layout_fields), signals, *now, observations)
+    fill_observations(
+        system, encoding, Layout(*layout_fields), signals, clock_shifts, *now, observations
+    )
     return _STEPPED
 
 
@@ -281,14 +314,19 @@ def _play(
     storage: Floats,
     last: Floats,
     actions: Floats,
+    trade: Floats,
     out: Floats,
     rewards: Floats,
 ) -> None:
     for i in range(storage.size):
         flows = codes.act(system, encoding, storage[i], last[i], out[_NET, i], actions[i])
-        out[_STORAGE, i], out[_GENERATION, i] = flows.level, flows.generation
+        out[_STORAGE, i], out[_GENERATION, i] = (
+            physics.retained(system, flows.level),
+            flows.generation,
+        )
         out[_CHARGE, i], out[_DISCHARGE, i] = flows.charge, flows.discharge
-        out[_CURTAILED, i], out[_UNSERVED, i] = flows.surplus, flows.unserved
-        prices = Prices(out[_PRICE, i] if encoding.price_scale else 1.0)
+        prices = physics.prices_in(trade, i)
+        trade[len(prices), i] = sold = physics.exported(prices, flows)
+        out[_CURTAILED, i], out[_UNSERVED, i] = flows.surplus - sold, flows.unserved
         loss = 0.0 if expected_risk else flows.lost
         rewards[i] = 0.0 - physics.cost(system, prices, flows, loss)

@@ -9,7 +9,7 @@ FLOWS = ("net_generation", "generation", "charge", "discharge", "curtailed", "un
 
 def number_keys(problem: Problem) -> tuple[str, ...]:
     """All the keys but the flag `loss_of_load`."""
-    return (*FLOWS, "price") if problem.priced else FLOWS
+    return (*FLOWS, *["price"] * problem.priced, *["exported"] * problem.sells)
 
 
 def after_reset(problem: Problem, storage: float) -> dict[str, Any]:

@@ -17,11 +17,10 @@ from storage_env.envs import tape
 from storage_env.envs.info import after_reset
 from storage_env.envs.rendering import METADATA, RECENT_SLOTS, Renderer
 from storage_env.observations import STORAGE
-from storage_env.physics import Flows, Prices, cost, loss_edge
+from storage_env.physics import Flows, Prices, cost, exported, loss_edge, retained
 from storage_env.problem import problem_of
 
 Observation = NDArray[np.float32]
-_NO_PRICES = Prices()
 _as_prices = partial(tuple.__new__, Prices)  # three times as fast as Prices._make
 
 
@@ -51,12 +50,16 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
     | sin and cos of the time of day | the source has one, or a price    |
     | earlier Δ/scale, newest first  | `history` > 0; 0 before the start |
     | price, over its mean size      | there is a price                  |
+    | export price, likewise         | it varies, and is not `"price"`   |
+    | coming prices, soonest first   | `lookahead` > 0                   |
     | observed columns, standardised | the series has any                |
     | G_last/Gmax                    | `ramp_limit` is finite            |
 
     ## Reward
 
-        −ρ₁·price·G − ρ₂·[Δ < −Gmax − min(ηd·S, Dmax)]
+        −ρ₁·(price·G − export_price·X) − wear_cost·D − unserved_cost·U − ρ₂·[U > 0]
+
+    where X is the power sold, D the discharge and U the load that is not served.
 
     With `risk="expected"` the bracket is replaced by its probability in the next slot. Under a
     ramp limit R, min(Gmax, G_last + R) stands for Gmax.
@@ -70,8 +73,9 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
     ## Info
 
     In MW: `net_generation` (the Δ just met), `generation`, `charge`, `discharge`, `curtailed`,
-    `unserved` and `storage` (after the slot); the flag `loss_of_load`; and the slot's `price`, if
-    there is one. After a reset all are 0 but the storage.
+    `unserved` and `storage` (after the slot); the flag `loss_of_load`; the slot's `price`, if
+    there is one; and `exported`, if there is an export price. After a reset all are 0 but the
+    storage.
 
     ## Arguments
 
@@ -95,6 +99,8 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
         self._output_column = problem.layout.last_generation if problem.ramped else None
         self._risk_law = problem.law if problem.expected_risk else None
         self._tape: list[float] = []
+        self._prices: list[Prices] = []  # for each slot of the tape, unless they never change
+        self._first_prices = _as_prices(problem.exogenous.prices[:, 0].tolist())
         self._drawn_by: np.random.Generator | None = None
         self._storage = self._generation = 0.0
         self._flows: Flows
@@ -118,8 +124,9 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
         start = tape.start_option(problem, options)
         super().reset(seed=seed)
         episode = tape.begin(problem, [self.np_random], start)
-        self._drawn_by, self._generation = self.np_random, 0.0
+        self._drawn_by, self._generation = self.np_random, problem.initial_generation
         self._slot = self._first = episode.first.item()
+        self._branches = np.append(np.zeros(problem.history, np.int32), episode.branches[0])
         self._load(np.append(np.zeros(problem.history), episode.nets[0]), problem.history)
         self._end, self._storage = episode.end.item(), episode.storage.item()
         self._source_end = problem.series.size if problem.replays else math.inf
@@ -143,13 +150,17 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
 
         if self._drawn_by is not self._np_random:
             self._drawn_by = self.np_random
-            tape.redraw(problem, self.np_random, self._tape, self._cursor, self._slot)
+            tape.redraw(
+                problem, self.np_random, self._tape, self._branches, self._cursor, self._slot
+            )
             self._load(np.array(self._tape), self._cursor)
-        net, prices = self._tape[self._cursor], _NO_PRICES
-        if encoding.price_scale:
+        net, prices = self._tape[self._cursor], self._first_prices
+        if self._prices:
             prices = self._prices[self._slot - self._seen_from]
         self._flows = flows = act(system, encoding, self._storage, self._generation, net, number)
-        storage, generation, charge, discharge, surplus, unserved, lost = flows
+        storage, generation, charge, discharge, surplus, _, _, unserved, lost = flows
+        if system.self_discharge:
+            storage = retained(system, storage)
         self._storage, self._generation = storage, generation
         self._slot += 1
         self._cursor += 1
@@ -175,13 +186,19 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
         }
         if encoding.price_scale:
             info["price"] = prices.buy
+        if problem.sells:
+            info["exported"] = sold = exported(prices, flows)
+            info["curtailed"] = surplus - sold
         reward = 0.0 - cost(system, prices, flows, risk)
         return self._observe(), reward, False, self._slot >= self._end, info
 
     def _extend_tape(self) -> None:
         played, last = np.array([self._tape]), np.array([self._slot - 1])
-        nets = tape.extend(self.problem, [self.np_random], played, last)[0]
-        self._load(nets, self.problem.history + 1)
+        nets, branches = tape.extend(
+            self.problem, [self.np_random], played, self._branches[None], last
+        )
+        self._branches = branches[0]
+        self._load(nets[0], self.problem.history + 1)
 
     def _load(self, nets: NDArray[np.float64], cursor: int) -> None:
         """Take a tape, and work out for all of it at once what no action can change."""
@@ -189,13 +206,15 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
         self._tape, self._cursor = nets.tolist(), cursor
         self._seen_from = self._slot - (cursor - history)
         slots = self._seen_from + np.arange(nets.size - history)
-        states = problem.exogenous.state(slots)
-        if problem.priced:
+        states = problem.exogenous.state(slots, self._branches[history:])
+        if problem.prices_vary:
             self._prices = list(map(_as_prices, problem.exogenous.prices[:, states].T.tolist()))
         recent = sliding_window_view(nets, history + 1)[:, ::-1] if history else nets[:, None]
-        zeros = np.zeros(slots.size)
+        zeros, shifts = np.zeros(slots.size), problem.exogenous.clock_shifts[states]
         constants = problem.system, problem.encoding, problem.exogenous.signals[states]
-        self._seen = on_numpy.observe(*constants, slots, zeros, zeros, recent).astype(np.float32)
+        self._seen = on_numpy.observe(*constants, slots, shifts, zeros, zeros, recent).astype(
+            np.float32
+        )
 
     def _observe(self) -> Observation:
         observation = self._seen[self._slot - self._seen_from].copy()

@@ -1,6 +1,7 @@
 """Blocks of Δ drawn ahead of time, for one environment or many.
 
-A tape is `history` earlier values, the present one, and a block of those to come. The single and
+A tape is `history` earlier values, the present one, and a block of those to come, with the
+branch of the exogenous chain beside each. The single and
 the batched environment both draw through here, which is why one seed gives both one sequence.
 """
 
@@ -24,6 +25,7 @@ class Episodes(NamedTuple):
     end: Slots
     storage: Floats
     nets: Floats  # the tape without its history, which starts at 0
+    branches: np.ndarray  # of the exogenous chain, for each of `nets`
 
 
 def block_size(problem: Problem) -> int:
@@ -53,25 +55,33 @@ def begin(
         if start is None and size > length:
             first[:] = [generator.integers(size - length + 1) for generator in generators]
         end = np.minimum(first + length, size)
-    nets = problem.source.draw(generators, first, block_size(problem) + 1)
+    nets, branches = problem.exogenous.draw(generators, first, block_size(problem) + 1)
     if problem.initial_storage is None:
         storage = problem.storage_capacity * np.array([g.random() for g in generators])
     else:
         storage = np.full(count, problem.initial_storage)
-    return Episodes(first, end, storage, nets)
+    return Episodes(first, end, storage, nets, branches)
 
 
 def extend(
-    problem: Problem, generators: Sequence[np.random.Generator], tapes: Floats, slots: Slots
-) -> Floats:
+    problem: Problem,
+    generators: Sequence[np.random.Generator],
+    tapes: Floats,
+    branches: np.ndarray,
+    slots: Slots,
+) -> tuple[Floats, np.ndarray]:
     """New tapes for those played to their last value, which is that of `slots`."""
     block = block_size(problem)
-    return np.hstack([tapes[:, block:], problem.source.draw(generators, slots + 1, block)])
+    nets, later = problem.exogenous.draw(generators, slots + 1, block, branches[:, -1])
+    return np.hstack([tapes[:, block:], nets]), np.hstack([branches[:, block:], later])
 
 
 def redraw(
-    problem: Problem, generator: np.random.Generator, tape: Any, now: int, slot: int
+    problem: Problem, generator: np.random.Generator, tape: Any, branches: Any, now: int, slot: int
 ) -> None:
     """Draw anew all that follows `tape[now]`, the Δ of `slot`, which has been observed."""
     if unseen := len(tape) - now - 1:
-        tape[now + 1 :] = problem.source.draw([generator], np.array([slot + 1]), unseen)[0].tolist()
+        nets, later = problem.exogenous.draw(
+            [generator], np.array([slot + 1]), unseen, [branches[now]]
+        )
+        tape[now + 1 :], branches[now + 1 :] = nets[0].tolist(), later[0]

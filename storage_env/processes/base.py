@@ -46,7 +46,10 @@ class Source(ABC):
 
 
 class Law(Source):
-    """Independent Δ whose distribution is known, and repeats every `period` slots."""
+    """Δ whose distribution is known, and repeats every `period` slots.
+
+    It is independent from slot to slot, in every law but `Markov`.
+    """
 
     mean: float
     bounded = False

@@ -38,7 +38,7 @@ def stretch_of(problem: Problem) -> Stretch:
 
 def action_gain(problem: Problem, stretch: Stretch | None) -> float:
     """How many sizes of Δ the learner's action spans near 0, so that noise suits any system."""
-    return max(stretch.bend if stretch else _span(problem) / problem.scale, 1.0)
+    return max(stretch.bend if stretch else _span(problem) / problem.typical_power, 1.0)
 
 
 def _span(problem: Problem) -> float:
@@ -50,14 +50,14 @@ def _span(problem: Problem) -> float:
 
 def typical_cost(problem: Problem) -> float:
     """About the cost without storage, by which rewards are divided."""
-    if problem.law and not (problem.priced or problem.ramped):
+    if problem.law and not (problem.priced or problem.ramped or problem.sells):
         cost = no_storage_cost(problem)
     else:
         slots = max(24_000, problem.period) if problem.law else None
         bare = problem.changed(storage_capacity=0, initial_storage=0)
         cost = abs(rollout(bare, Thresholds(0, 0), slots=slots).cost)
     # Where that is nearly free, careless charging is what costs.
-    return max(cost, 0.1 * typical_price(problem) * problem.scale) or 1.0
+    return max(cost, 0.1 * typical_price(problem) * problem.typical_power) or 1.0
 
 
 def typical_price(problem: Problem) -> float:

@@ -73,9 +73,9 @@ class StorageVecEnv(VecEnv):
             }
             for net, generation, charge, discharge, curtailed, unserved, storage, lost, end in rows
         ]
-        if self.problem.priced:
-            for info, price in zip(infos, flows[-1], strict=True):
-                info["price"] = price
+        for key, values in zip(self._batch.keys[len(FLOWS) :], flows[len(FLOWS) :], strict=True):
+            for info, value in zip(infos, values, strict=True):
+                info[key] = value
         observations, ended = step.observations, step.truncated.nonzero()[0]
         if ended.size:
             for row in ended:

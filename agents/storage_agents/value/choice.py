@@ -35,7 +35,9 @@ class Rules(NamedTuple):
     @property
     def search(self) -> Search:
         reach = codes.reach(self.encoding)
-        reach = reach._replace(spills=reach.spills and self.may_waste)
+        reach = reach._replace(
+            spills=reach.spills and (self.may_waste or self.system.export_limit > 0)
+        )
         grid, spaced = interpolation.Grid(*self.grid, snap=0.0), self.tries * self.encoding.ramped
         return Search(self.system, reach, grid, self.tie, True, spaced)
 
@@ -139,5 +141,5 @@ def play(
         action = best_actions(search, encoding, tables, prices, branch, *now)[0]
         flows = codes.act(search.system, encoding, state[0], state[1], nets[x], action)
         total += physics.cost(search.system, prices_in(prices, x), flows, flows.lost)
-        state[0], state[1] = flows.level, flows.generation
+        state[0], state[1] = physics.retained(search.system, flows.level), flows.generation
     return total

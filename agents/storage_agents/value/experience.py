@@ -52,13 +52,15 @@ class Experience:
         problem = self.problem
         if problem.law:
             history, first = problem.history, generator.integers(problem.period, size=1)
-            path = problem.source.draw([generator], first - history, history + count + 1)[0]
+            (path,), (branches,) = problem.exogenous.draw(
+                [generator], first - history, history + count + 1
+            )
             windows, numbers = sliding_window_view(path, history + 1), first + np.arange(count + 1)
+            slots = _slots(problem, windows, numbers, branches[history:])
         else:
             starts = self._starts[generator.integers(self._starts.size, size=count)]
             numbers = np.concatenate([starts, starts + 1])
-            windows = self._windows[numbers]
-        slots = _slots(problem, windows, numbers)
+            slots = _slots(problem, self._windows[numbers], numbers)
         return slots.observations, Slots(*(each[-count:] for each in slots))
 
 
@@ -72,15 +74,17 @@ def _windows(problem: Problem) -> Floats:
     return sliding_window_view(np.pad(problem.series, (history, 0)), history + 1)
 
 
-def _slots(problem: Problem, windows: Floats, numbers: Any) -> Slots:
+def _slots(problem: Problem, windows: Floats, numbers: Any, branches: Any = 0) -> Slots:
     empty, windows = np.zeros(len(windows)), windows.copy()
-    seen = dynamics.observe(problem, empty, windows, numbers)
-    prices = np.array(problem.exogenous.prices_at(numbers))
+    seen = dynamics.observe(problem, empty, windows, numbers, 0.0, branches)
+    prices = np.array(problem.exogenous.prices_at(numbers, branches))
     return Slots(seen, windows[:, -1].copy(), prices.T, numbers)
 
 
 def risk_costs(problem: Problem, grid: Grid) -> Floats:
     """What the task's own reward charges for the risk of each state, in each slot of the period."""
     assert problem.law
-    risks = [dynamics.risk(problem, *grid.states(), slot) for slot in range(problem.law.period)]
+    levels, last = grid.states()
+    storage = dynamics.retained(problem, levels)
+    risks = [dynamics.risk(problem, storage, last, slot) for slot in range(problem.law.period)]
     return problem.rates.lost.item(0) * np.array(risks)

@@ -22,6 +22,7 @@ from storage_agents.value.choice import Rules, backups, play
 from storage_agents.value.experience import Experience, Slots, risk_costs
 from storage_agents.value.grid import graded_grid
 from storage_agents.value.policy import ValuePolicy, features, stretched
+from storage_env import dynamics
 from storage_env.problem import Problem
 
 SETTINGS: dict[str, Any] = {
@@ -64,6 +65,7 @@ def value_learning(
     budget, grid = settings["steps"], rules.grid
     batch = min(_batch_size(problem, settings), budget)
     storage, last = (np.tile(each, batch) for each in grid.states())
+    storage = dynamics.retained(problem, storage)
     branch = np.repeat(np.arange(batch, dtype=np.int32), storage.size // batch)
     decay = 0.0 if problem.law else settings["weight_decay"]
     risks = risk_costs(problem, grid) if problem.expected_risk else None
@@ -108,7 +110,7 @@ def _untrained(
     """The policy with V = 0. Its scales come from the problem, so that no unit matters."""
     problem = experience.problem
     system, encoding = problem.system, problem.encoding
-    grid = graded_grid(system, encoding.scale, *_grid_shape(problem, settings))
+    grid = graded_grid(system, problem.typical_power, *_grid_shape(problem, settings))
     unit = system.generation_weight * (encoding.price_scale or 1.0)
     unit = unit or system.loss_weight / encoding.scale or 1.0
     may_waste = not problem.fuller_never_costs_more

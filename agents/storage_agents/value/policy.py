@@ -184,7 +184,7 @@ def _fields(kind: Any, prefix: str, arrays: dict[str, Any]) -> Any:
     for name, convert in kind.__annotations__.items():
         key = f"{prefix}_{name}"
         if key in arrays or name not in kind._field_defaults:
-            value, low = arrays[key].item(), -np.inf if name == "low" else 0
+            value, low = arrays[key].item(), -np.inf if name in ("low", "export_price") else 0
             if convert is int:
                 value = checks.integer(key, value, 0, 2**31)
             values[name] = convert(checks.number(key, float(value), low, infinite=True))

@@ -10,8 +10,7 @@ from storage_baselines.solving import rounding
 from storage_env import conversions, limits
 from storage_env.checks import Floats
 from storage_env.physics import Prices
-from storage_env.problem import problem_of
-from storage_env.sources import Law
+from storage_env.problem import Problem, problem_of
 
 HORIZON, LONGEST_HORIZON = 24, 10_000
 
@@ -19,8 +18,8 @@ HORIZON, LONGEST_HORIZON = 24, 10_000
 class ModelPredictive:
     """Plan `horizon` slots ahead as if the forecast were certain, and take the first step.
 
-    Under a law the forecast is its mean, and the prices are known. On a series both are forecast
-    from the observations given since the last `reset`, so give it them in order.
+    Under a law the forecast is the mean, given the present state. On a series all that `lookahead`
+    does not show is forecast from the observations since the last `reset`, so give them in order.
     """
 
     call_budget = 2**14
@@ -29,9 +28,10 @@ class ModelPredictive:
         self.horizon = limits.size("horizon", horizon, 1, LONGEST_HORIZON)
         self.problem = problem = problem_of(env)
         self._programme = Programme(problem, self.horizon)
-        self._forecasts: dict[int, tuple[Forecast, Forecast]] = {}
+        self._forecasts: dict[int, list[Forecast]] = {}
         if problem.law:
-            self._means = np.array([_mean(problem.law, slot) for slot in range(problem.period)])
+            nets = np.array([_mean(problem, slot) for slot in range(problem.period)])
+            self._states = np.array([nets, *problem.exogenous.prices.reshape(-1, *nets.shape)])
 
     def reset(self) -> None:
         """Forget the series seen so far."""
@@ -66,23 +66,36 @@ class ModelPredictive:
         return conversions.power_to_action(problem, power + margin, observation)
 
     def _outlook(self, row: int, observation: np.ndarray, net: float) -> tuple[Floats, Prices]:
-        """Δ and the price over the horizon, from the present slot on."""
-        problem = self.problem
+        """Δ and the prices over the horizon, from the present slot on."""
+        problem, seen = self.problem, conversions.known_prices(self.problem, observation)
         if problem.law:
-            slots = conversions.phase_of(observation, problem.period) + np.arange(self.horizon)
-            return np.r_[net, self._means[slots[1:] % problem.period]], problem.exogenous.prices_at(
-                slots
-            )
+            phase = int(conversions.phase_of(observation, problem.period))
+            branch = problem.exogenous.branch_of(phase, np.array([net]), seen.buy[:1]).item()
+            nets, *prices = self._expected(phase, branch)
+            return np.r_[net, nets[1:]], Prices(*prices)
         if row not in self._forecasts:
             day = max(round(24 / problem.slot_hours), 2)
-            self._forecasts[row] = Forecast(day), Forecast(day)
-        nets, prices = self._forecasts[row]
-        nets.see(net)
-        if not problem.priced:
-            return nets.ahead(self.horizon), Prices(np.ones(self.horizon))
-        prices.see(float(conversions.current_price(problem, observation)))
-        return nets.ahead(self.horizon), Prices(prices.ahead(self.horizon))
+            self._forecasts[row] = [Forecast(day) for _ in range(1 + len(seen))]
+        nets, *prices = (
+            forecast.ahead(self.horizon, known)
+            for forecast, known in zip(self._forecasts[row], ([net], *seen), strict=True)
+        )
+        return nets, Prices(*prices)
+
+    def _expected(self, phase: int, branch: int) -> Floats:
+        """The mean of Δ and of each price in the coming slots, given the exogenous state."""
+        exogenous, means = self.problem.exogenous, np.empty((len(self._states), self.horizon))
+        shares = np.eye(1, exogenous.width, branch)[0]
+        for step in range(self.horizon):
+            means[:, step] = self._states[:, (phase + step) % exogenous.period] @ shares
+            shares = shares @ exogenous.transitions(phase + step)
+        return means
 
 
-def _mean(law: Law, slot: int) -> float:
-    return law.mean if law.period == 1 else law.highest - law.shortfall(law.highest, slot)
+def _mean(problem: Problem, slot: int) -> Any:
+    """Of Δ, in each branch of a slot."""
+    law = problem.law
+    assert law
+    if problem.exogenous.chain:
+        return problem.exogenous.outcomes(slot)[0][:, 0]
+    return [law.mean if law.period == 1 else law.highest - law.shortfall(law.highest, slot)]

@@ -5,6 +5,8 @@ Each value is regressed on the last two, on the mean of the same time of day ove
 the present deviation fading", and follows the data as they come.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from storage_env.checks import Floats
@@ -21,7 +23,7 @@ class Forecast:
         self._total, self._lowest, self._highest = 0.0, np.inf, -np.inf
         self._squares, self._products = np.zeros((5, 5)), np.zeros(5)
 
-    def see(self, value: float) -> None:
+    def _see(self, value: float) -> None:
         if len(self._values) > self._day:  # until then the time of day has no mean
             features = np.array(self._features(self._total / len(self._values)))
             self._squares += np.outer(features, features)
@@ -30,17 +32,21 @@ class Forecast:
         self._total += value
         self._lowest, self._highest = min(self._lowest, value), max(self._highest, value)
 
-    def ahead(self, count: int) -> Floats:
-        """The last value seen, and then the forecast: `count` values in all."""
+    def ahead(self, count: int, known: Sequence[float] | Floats) -> Floats:
+        """`count` values: those `known` in this slot, from its own on, and then the forecast."""
+        for value in known[-1:] if self._values else known:
+            self._see(float(value))
         values, seen = self._values, len(self._values)
+        if self._lowest == self._highest:
+            return np.full(count, self._lowest)
         ridge = _PRIOR_WEIGHT * self._squares[0, 0] / seen or 1.0
         weights = np.linalg.solve(
             self._squares + ridge * np.eye(5), self._products + ridge * _PRIOR
         )
-        for _ in range(count - 1):
+        for _ in range(count - len(known)):
             guess = float(weights @ self._features(self._total / seen))
             values.append(min(max(guess, self._lowest), self._highest))
-        path = np.array(values[seen - 1 :])
+        path = np.array(values[seen - len(known) :][:count])
         del values[seen:]
         return path
 

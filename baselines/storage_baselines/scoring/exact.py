@@ -46,7 +46,7 @@ def exact_cost(controller: Controller) -> Estimate:
     ):
         return reference.optimal_cost(problem)
     _require_chain(controller)
-    most = most_levels(problem, _MOST_STATES)
+    most = most_levels(problem, _MOST_STATES * (4 if problem.exogenous.chain else 1))
     accuracy = Accuracy(_TOLERANCE, most, 20 * _TOLERANCE, (OverBudget,))
     if problem.ramped:
         accuracy = Accuracy(refinement.RAMPED_TOLERANCE, np.inf)
@@ -72,7 +72,7 @@ def _require_chain(controller: Controller) -> None:
     problem = controller.problem
     if problem.period > _MOST_PHASES:
         raise NoExactScore(f"a day of over {_MOST_PHASES} slots has too many states")
-    if rounding.has_few_values(problem):
+    if rounding.has_steps(problem) if problem.exogenous.chain else rounding.has_few_values(problem):
         raise NoExactScore("a law of few values leads it to exact levels, which a grid would blur")
     if rounding.is_vast(problem):
         raise NoExactScore("the store is so large that float32 rounding steers it")
@@ -176,7 +176,7 @@ def _dwelt_on(controller: Controller) -> list[float]:
 def _anchors(controller: Controller) -> list[float]:
     problem, law = controller.problem, law_of(controller.problem)
     capacity = problem.storage_capacity
-    if capacity == 0 or problem.ramped:
+    if capacity == 0 or problem.ramped or problem.exogenous.chain:
         return _dwelt_on(controller)
     nets, probes = _spread(law, 24, reach=2.5), np.linspace(0, capacity, 258)
 

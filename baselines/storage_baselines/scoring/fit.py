@@ -11,7 +11,17 @@ from storage_baselines.scoring.played import series_length
 from storage_baselines.scoring.wrappers import chain_of, members_of
 from storage_env.problem import Problem, problem_of
 
-_SHARED = ("action", "levels", "history", "time_of_day", "priced", "observed", "ramped")
+_SHARED = (
+    "action",
+    "levels",
+    "history",
+    "time_of_day",
+    "priced",
+    "observed",
+    "ramped",
+    "lookahead",
+    "sees_export_price",
+)
 _SIZES = (
     "storage_capacity",
     "generation_capacity",
@@ -19,7 +29,13 @@ _SIZES = (
     "discharge_limit",
     "ramp_limit",
 )
-_BEFORE_THEY_EXISTED: dict[str, Any] = {"priced": False, "observed": [], "ramped": False}
+_BEFORE_THEY_EXISTED: dict[str, Any] = {
+    "priced": False,
+    "observed": [],
+    "ramped": False,
+    "lookahead": 0,
+    "sees_export_price": False,
+}
 
 
 def interface(problem: Problem) -> dict[str, Any]:
@@ -34,6 +50,9 @@ def interface(problem: Problem) -> dict[str, Any]:
         "price_scale": problem.price_scale,
         "observed": list(getattr(problem.source, "observed", ())),
         "ramped": problem.ramped,
+        "lookahead": problem.lookahead,
+        "sees_export_price": "export_price" in problem.scaling,
+        "scaling": problem.scaling,
     }
 
 
@@ -97,7 +116,7 @@ def _identity(problem: Problem) -> dict[str, Any]:
     nets = problem.source.draw([np.random.default_rng(0)], np.zeros(1, np.int64), slots)
     arrays = {
         "source": nets,
-        "price": problem.prices,
+        "price": problem.exogenous.prices,
         "observed columns": problem.exogenous.signals,
     }
     named = {name: each.tobytes() for name, each in arrays.items()} | problem.system._asdict()
@@ -125,7 +144,10 @@ def _saved_problem(agent: Any, problem: Problem) -> Problem | None:
     """The system that a saved agent remembers, on the present source, so that no file is read."""
     if not hasattr(agent, "trained_for") or not hasattr(agent, "overrides"):
         return None
-    sizes = {name: agent.overrides.get(name) for name in (*_SIZES, "storage_mwh")}
+    sizes = {
+        name: agent.overrides.get(name)
+        for name in (*_SIZES, "storage_mwh", "storage_kwh", "power_unit")
+    }
     present = {"source": problem.whole_source, "slot_hours": problem.slot_hours}
     try:
         return problem_of(agent.task, **sizes, **present, action="power", risk="realized")

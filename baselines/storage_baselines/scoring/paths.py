@@ -31,11 +31,11 @@ def trace(controller: Controller, starts: Floats, nets: Floats, branches: np.nda
         np.pad(nets, ((0, 0), (history, 0))),
         np.empty((slots, len(Flows._fields), runs)),
     )
-    storage, last = np.array(starts, float), np.zeros(runs)
+    storage, last = np.array(starts, float), np.full(runs, problem.initial_generation)
     for slot in range(slots):
         states = States(slot, branches[:, slot].copy(), storage, last, nets[:, slot].copy())
         flows[slot] = played = controller.step(states, padded[:, slot : slot + history + 1])
-        storage, last = played.level, played.generation
+        storage, last = dynamics.retained(problem, played.level), played.generation
     return _played(problem, starts, nets, branches, Flows(*flows.transpose(1, 2, 0)))
 
 
@@ -55,12 +55,15 @@ def without_storage(problem: Problem, nets: Floats, branches: np.ndarray) -> Pla
 def _played(
     problem: Problem, starts: Floats, nets: Floats, branches: np.ndarray, flows: Flows
 ) -> Played:
+    after = dynamics.retained(problem, flows.level)
     columns = {
         "slot": np.broadcast_to(np.arange(nets.shape[1]), nets.shape),
         "branch": branches,
-        "storage_before": np.column_stack([starts, flows.level[:, :-1]]),
-        "last_generation": np.pad(flows.generation[:, :-1], ((0, 0), (1, 0))),
+        "storage_before": np.column_stack([starts, after[:, :-1]]),
+        "last_generation": np.pad(
+            flows.generation[:, :-1], ((0, 0), (1, 0)), constant_values=problem.initial_generation
+        ),
         "net_generation": nets,
-        "storage": flows.level,
+        "storage": after,
     }
     return Played(columns | flows._asdict())

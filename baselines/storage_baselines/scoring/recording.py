@@ -47,7 +47,7 @@ class RecordingEnv(StorageEnv):
         self.restarts += 0 < self.played < (self._pass or np.inf)
         seed = None if self.played else self._run_seed
         observation, info = super().reset(seed=seed, options=self.reset_options)
-        self._before_slot = self.played if self._pass else 0, None, info["generation"]
+        self._before_slot = self.played if self._pass else 0, None, self._generation
         del self.observations[self.played :]
         self._keep(observation)
         return observation, info
@@ -61,10 +61,11 @@ class RecordingEnv(StorageEnv):
                 "A wrapper changes the system or its storage as it runs, so the task's optimum is "
                 "no yardstick for it; score the agent without that wrapper."
             )
+        branch = self._branches.item(self._cursor)
         observation, reward, terminated, truncated, info = super().step(action)
         net, after = info["net_generation"], info["storage"]
         self._rows.extend(
-            (slot, 0, storage, last, net, after, np.asarray(action).item(), *self._flows)
+            (slot, branch, storage, last, net, after, np.asarray(action).item(), *self._flows)
         )
         self._before_slot, self.played = (
             (slot + 1, info["storage"], info["generation"]),

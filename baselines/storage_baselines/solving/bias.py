@@ -43,11 +43,12 @@ def _paths(
     slots = 2 * problem.period * -(-_SLOTS // problem.period)
     draws = problem.exogenous.draw(generator.spawn(_RUNS), np.zeros(_RUNS, np.int64), slots)
     nets, branch = (each.T.copy() for each in draws)
-    path = storage, last = np.zeros((2, slots, _RUNS))
-    storage[0] = problem.initial_levels(generator, _RUNS)
+    storage, last = np.zeros((2, slots, _RUNS))
+    storage[0], last[0] = problem.initial_levels(generator, _RUNS), problem.initial_generation
     for slot in range(slots - 1):
         states = States(slot % problem.period, branch[slot], storage[slot], last[slot], nets[slot])
-        path[:, slot + 1] = policy(states)
+        levels, last[slot + 1] = policy(states)
+        storage[slot + 1] = dynamics.retained(problem, levels)
     return branch, storage, last
 
 
@@ -57,9 +58,7 @@ def _gains(
     """E[cost + V(next state)] − V(state), over cells of Δ that differ from run to run."""
     branch, storage, last = before
     cells = shared_cells(problem, slot, _CELLS, shifts)
-    rows = (
-        np.arange(shifts.size) if len(cells[0]) == shifts.size > problem.exogenous.width else branch
-    )
+    rows = branch if len(cells[0]) == problem.exogenous.width else np.arange(shifts.size)
     net, probability = (each[rows] for each in cells)
     row, cell = np.nonzero(probability)
     states = States(slot, branch[row], storage[row], last[row], net[row, cell])

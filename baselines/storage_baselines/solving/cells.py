@@ -85,9 +85,13 @@ def _span(problem: Problem) -> tuple[float, float]:
 
 def _edges(problem: Problem, levels: Floats, extra: Floats | None) -> Floats:
     system, span = problem.system, _span(problem)
-    powers = dynamics.powers(problem, levels[:, None], levels)
+    powers = dynamics.powers(
+        problem, levels[:, None], np.minimum(levels / physics.retained(system, 1.0), levels[-1])
+    )
     powers = np.clip(powers, -system.discharge_limit, system.charge_limit)
-    offsets = set(physics.bus_corners(system, *physics.output_range(system, 0.0)))
+    offsets = set(
+        physics.bus_corners(system, *physics.output_range(system, problem.initial_generation))
+    )
     parts = [
         np.tile(span, (levels.size, 1)),
         *(powers - each for each in offsets if abs(each) < np.inf),

@@ -58,7 +58,8 @@ def stage_of(problem: Problem, grid: Grid, cells: Cells, moves: tuple[Floats, Fl
     branch = np.arange(size) * exogenous.width // size
     means = Flows(*_mean_flows(problem.system, size, *weights, *states, *moves).T)
     means = means._replace(lost=dynamics.risk(problem, storage, last, slot, branch))
-    decisions = sparse.csr_array(_shared_out(grid, size, *weights, *moves), (size, size))
+    after = dynamics.retained(problem, moves[0]), moves[1]
+    decisions = sparse.csr_array(_shared_out(grid, size, *weights, *after), (size, size))
     # Cells that end at every level fill the matrix anyway.
     if size <= _SMALL or (size == grid.levels.size and grid.rounding == LINEAR):
         decisions = decisions.toarray()
@@ -88,7 +89,7 @@ def _start(problem: Problem, grid: Grid) -> Floats:
     levels, weights = np.array([problem.initial_storage or 0.0]), np.ones(1)
     if problem.initial_storage is None and grid.levels.size > 1:
         levels, weights = (grid.levels[1:] + grid.levels[:-1]) / 2, np.diff(grid.levels)
-    moves = levels, np.zeros(levels.size)
+    moves = levels, np.full(levels.size, problem.initial_generation)
     shares, points, _ = _shared_out(grid, 1, np.zeros(levels.size, np.int32), weights, *moves)
     table = np.bincount(points, shares / weights.sum(), math.prod(grid.shape))
     return np.outer(problem.exogenous.distribution(0), table).ravel()
@@ -97,7 +98,10 @@ def _start(problem: Problem, grid: Grid) -> Floats:
 def burn_in(problem: Problem) -> float:
     """The slots in which a run forgets its start. A random walk needs (Smax / step)² to cross."""
     system, law = problem.system, law_of(problem)
-    step = min(law.std or abs(law.mean), system.charge_limit, system.discharge_limit) or math.inf
+    step = (
+        min(law.std or abs(law.mean) or math.inf, system.charge_limit, system.discharge_limit)
+        or math.inf
+    )
     sweep = system.generation_capacity / (system.ramp_limit or math.inf) if problem.ramped else 0
     return 480 + 4 * (system.storage_capacity / step) ** 2 + 4 * sweep
 

@@ -35,12 +35,14 @@ def _levels(problem: Problem, splits: int, anchors: Iterable[float]) -> Floats:
     if capacity == 0:
         return np.zeros(1)
     anchors = [0.0, capacity, problem.initial_storage or 0.0, *anchors]
-    if has_few_values(problem):
+    if system.self_discharge:
+        anchors += [physics.retained(system, each) for each in anchors]
+    elif has_few_values(problem):
         anchors += _reachable(problem, anchors, _MOST_ANCHORS)[0].tolist()
     # The value function bends where a rate limit starts to bind.
     anchors += [-physics.move(system, -math.inf), capacity - physics.move(system, math.inf)]
     # In a large store it bends only near the ends.
-    distance = max(law_of(problem).std, 1e-4 * capacity)
+    distance = max(law_of(problem).std or problem.typical_power, 1e-4 * capacity)
     while distance < capacity / _COARSEST:
         anchors += [distance, capacity - distance]
         distance *= 2
@@ -53,9 +55,9 @@ def _levels(problem: Problem, splits: int, anchors: Iterable[float]) -> Floats:
 
 def _outputs(problem: Problem, splits: int, top: float) -> Floats:
     """Whole ramps from 0 and from Gmax, so that a generator at full speed lands on the grid."""
-    if top == 0:
-        return np.zeros(1)
     step = problem.system.ramp_limit
+    if top == 0 or step == 0:
+        return np.array([problem.initial_generation])
     step *= 2 ** max(math.ceil(math.log2(top / step / _MOST_OUTPUTS)), 0)
     ends = np.arange(0, top, step)
     if top == problem.system.generation_capacity and 2 * ends.size <= _MOST_OUTPUTS:
@@ -78,7 +80,7 @@ def output_ceilings(problem: Problem) -> Iterator[float]:
     if ramp == 0:
         yield 0.0
         return
-    top = (abs(law.mean) + 2 * law.std) or capacity
+    top = max(abs(law.mean) + 2 * law.std, problem.initial_generation) or capacity
     while (top := math.ceil(top / ramp) * ramp if ramp < top else top) * 1.25 < capacity:
         yield top
         top *= 1.5
@@ -141,7 +143,7 @@ def _reachable(problem: Problem, starts: list[float], size: int) -> tuple[Floats
         if levels.size + new.sum() > size:
             return levels, False
         levels, fresh = np.insert(levels, places[new], found[new]), np.r_[fresh, found[new]]
-    return levels, True
+    return levels, not system.self_discharge
 
 
 def _same(problem: Problem) -> float:

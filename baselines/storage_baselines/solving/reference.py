@@ -23,7 +23,10 @@ _BRACKET_TOLERANCE = 1e-7
 
 
 class ValueFunction(NamedTuple):
-    """V at each phase and level, less its value at full storage in the first phase."""
+    """V at each phase and level, less its value at full storage in the first phase.
+
+    Under a `Markov` source, `values` has an axis for the chain's states after that of the phases.
+    """
 
     grid: Floats
     values: Floats
@@ -137,6 +140,7 @@ def _request(problem: Problem, tolerance: float | None, max_levels: int | None) 
         problem.system,
         name,
         problem.initial_storage,
+        problem.initial_generation,
         prices,
         problem.useful_reach,
         problem.ramped,
@@ -148,9 +152,10 @@ def _request(problem: Problem, tolerance: float | None, max_levels: int | None) 
 @lru_cache(maxsize=32)
 def _searched(request: _Request) -> tuple[Estimate, ValueFunction | RampedValue]:
     estimate, (grid, tables) = search(request.problem, request.tolerance, request.max_levels)
+    tables = tables if request.problem.exogenous.chain else tables[:, 0]
     if request.problem.ramped:
-        return estimate, RampedValue(grid.levels, grid.outputs, tables[:, 0])
-    return estimate, ValueFunction(grid.levels, tables[:, 0, 0])
+        return estimate, RampedValue(grid.levels, grid.outputs, tables)
+    return estimate, ValueFunction(grid.levels, tables[..., 0, :])
 
 
 @lru_cache(maxsize=32)

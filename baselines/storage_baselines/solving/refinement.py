@@ -78,6 +78,10 @@ def most_levels(problem: Problem, states: int = MOST_STATES) -> int:
             f"The solver takes a day of at most {MOST_PHASES:,} slots under a price, not "
             f"{problem.period:,}; use slot_hours of a minute or more."
         )
+    if problem.exogenous.chain:  # whose matrices are sparse
+        return int(
+            np.clip(states / 4 / problem.period / problem.exogenous.width, 65, 2 * _MOST_LEVELS)
+        )
     return min(int((states / problem.period) ** 0.5), _MOST_LEVELS)
 
 
@@ -128,9 +132,10 @@ def refine(
             return estimate, solved
         runs.append(solved.run)
         grid = grid_of(problem, 2 * grid.splits, anchors, top)
-        moves = math.prod(grid.shape) * SHARED_CELLS * grid.splits * problem.period
+        moves = math.prod(grid.shape) * problem.period
+        moves *= problem.exogenous.width if problem.exogenous.chain else SHARED_CELLS * grid.splits
         finest = grid.levels.size > accuracy.max_levels or len(runs) > (6 if top else 12)
-        finest |= bool(top) and moves * problem.exogenous.width > _MOST_MOVES
+        finest |= bool(top) and moves > _MOST_MOVES
         if len(runs) < 3 and not (top and finest):
             continue
         run, error = _on_outputs(problem, runs) if top else _extrapolated(problem, runs[-3:])

@@ -16,7 +16,7 @@ _VAST = 2000  # typical sizes of Δ, past which float32 blurs a level by 1e-4 of
 
 def typical_net(problem: Problem) -> float:
     """The root mean square of Δ, in MW."""
-    return math.hypot(problem.scale, problem.mean_net)
+    return math.hypot(problem.typical_power, problem.mean_net)
 
 
 def is_vast(problem: Problem, level: float | None = None) -> bool:
@@ -26,12 +26,16 @@ def is_vast(problem: Problem, level: float | None = None) -> bool:
 
 
 def has_few_values(problem: Problem) -> bool:
-    return isinstance(problem.law, Empirical) and problem.law.values.size <= FEW_VALUES
+    """Whether Δ takes only a few values in each exogenous state."""
+    few = isinstance(problem.law, Empirical) and problem.law.values.size <= FEW_VALUES
+    return few or bool(problem.exogenous.chain)
 
 
 def has_steps(problem: Problem) -> bool:
     """Whether a level a hair too low can lose load, with a chance that no grid may blur."""
     can_lose = problem.ramp_binds or problem.source.lowest < -problem.system.generation_capacity
+    if problem.exogenous.chain:  # whose lattice is too coarse to be worth it for a mere statistic
+        return can_lose and bool(problem.rates.lost.any())
     return can_lose and (problem.law is None or has_few_values(problem))
 
 

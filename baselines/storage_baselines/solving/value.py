@@ -9,6 +9,7 @@ from storage_baselines.solving.cells import States
 from storage_baselines.solving.interpolation import Grid, value_at
 from storage_env.checks import Floats
 from storage_env.compiled import compiled
+from storage_env.physics import retained
 from storage_env.problem import Problem
 
 
@@ -47,7 +48,9 @@ class Greedy:
 
     def __init__(self, problem: Problem, value: Value) -> None:
         self._problem, self._value = problem, value
-        self._search = greedy.Search(problem.system, problem.useful_reach, value.grid)
+        # W at S' is V at what self-discharge leaves of it.
+        grid = value.grid._replace(levels=value.grid.levels / retained(problem.system, 1.0))
+        self._search = greedy.Search(problem.system, problem.useful_reach, grid)
 
     def __call__(self, states: States) -> tuple[Floats, Floats]:
         return greedy.best_moves(self._search, *self._slot(states.slot), *states[1:])

@@ -18,6 +18,7 @@ from storage_env.physics import ROUNDING
 from storage_env.problem import Problem
 from storage_env.rollout import Thresholds, run
 
+_HANDLED = "price", "ramp_limit", "export_price", "wear_cost", "unserved_cost", "self_discharge"
 Advance = Callable[[int], object]
 """Is told of each slot done, where the bound takes long enough for a progress bar."""
 
@@ -26,7 +27,12 @@ def least_cost(problem: Problem, storage: float, advance: Advance = int) -> floa
     """The bound on the mean cost per slot of the split, from `storage`."""
     series = problem.series.tobytes(), problem.exogenous.prices.tobytes()
     return _mean_cost(
-        _Request((problem.system, problem.reach, *series), float(storage), problem, advance)
+        _Request(
+            (problem.system, problem.reach, problem.initial_generation, *series),
+            float(storage),
+            problem,
+            advance,
+        )
     )
 
 
@@ -39,7 +45,7 @@ def costs_along(
     problem: Problem, levels: Floats, outputs: Floats, advance: Advance = int
 ) -> Floats:
     """The bound on the total cost to go before each slot of a played path, given S and G_last."""
-    problem.require_only("price", "ramp_limit", by="The hindsight bound")
+    problem.require_only(*_HANDLED, by="The hindsight bound")
     system, reach, prices = problem.system, problem.useful_reach, problem.exogenous.prices
     # Copies, since Numba would compile again for an array that is read-only or strided.
     nets, levels, outputs = np.array([problem.series, levels, outputs], np.float64)
@@ -54,7 +60,15 @@ def costs_along(
     if not (problem.ramp_binds or reach.overruns):
         costs = over_levels(system, reach, prices, nets, levels, margin, negligible)
     elif system.storage_capacity:
-        cells = ramped.cells_for(system, reach.overruns, nets, problem.rates.generation, margin)
+        if 0 < system.export_limit < np.inf:
+            raise ValueError(
+                "The hindsight bound cannot take a ramp_limit together with a finite export_limit; "
+                "lift one of them."
+            )
+        rates = problem.rates
+        cheapest = rates.generation + np.minimum(rates.sellable, 0.0)
+        known = cheapest, float(np.abs(rates.generation).mean()), problem.initial_generation
+        cells = ramped.cells_for(system, reach.overruns, nets, *known, margin)
         cells = cells._replace(tolerance=max(cells.tolerance, negligible))
         costs = ramped.over_cells(
             system, reach, prices, nets, levels, outputs, cells, margin, advance
@@ -79,7 +93,10 @@ def _mean_cost(request: _Request) -> float:
     size = request.problem.series.size
     return float(
         costs_along(
-            request.problem, np.full(size, request.storage), np.zeros(size), request.advance
+            request.problem,
+            np.full(size, request.storage),
+            np.full(size, request.problem.initial_generation),
+            request.advance,
         )[0]
         / size
     )

@@ -64,6 +64,15 @@ def shifted(f: Floats, step: float, intercept: float, slope: float) -> Floats:
 
 
 @compiled
+def stretched(f: Floats, factor: float) -> Floats:
+    """x → f(factor·x)."""
+    out = f.copy()
+    for i in range(len(f)):
+        out[i, _START], out[i, _SLOPE] = f[i, _START] / factor, f[i, _SLOPE] * factor
+    return out
+
+
+@compiled
 def between(f: Floats, low: float, high: float) -> Floats:
     """f from `low` to `high`, and infinite elsewhere."""
     out = np.empty((len(f) + 2, 3))

@@ -40,26 +40,36 @@ class Cells(NamedTuple):
     tolerance: float  # how far each slot's function may be lowered, to save pieces
 
 
-def cells_for(system: System, overruns: bool, nets: Floats, rates: Floats, margin: float) -> Cells:
-    lowest, highest = _useful_outputs(system, overruns, nets, rates, margin)
+def cells_for(
+    system: System,
+    overruns: bool,
+    nets: Floats,
+    rates: Floats,
+    typical_rate: float,
+    start: float,
+    margin: float,
+) -> Cells:
+    """`rates` is the least that a MW of G can cost in each slot, and `start` the first G_last."""
+    lowest, highest = _useful_outputs(system, overruns, nets, rates, start, margin)
     count = np.clip(_CELLS_IN_ALL / nets.size, _FEWEST_CELLS, _MOST_CELLS)
     width = max(float(np.mean(highest - lowest) / count), 1000 * margin)
     span = system.ramp_limit / width
     if span > 1 / 8:  # worth more time, since cells wider than the limit let G run away
         span = float(math.ceil(span))
         width = system.ramp_limit / span
-    return Cells(lowest, highest, width, span, 0.05 * width * float(np.abs(rates).mean()))
+    return Cells(lowest, highest, width, span, 0.05 * width * typical_rate)
 
 
 @compiled
 def _useful_outputs(
-    system: System, overruns: bool, nets: Floats, rates: Floats, margin: float
+    system: System, overruns: bool, nets: Floats, rates: Floats, start: float, margin: float
 ) -> tuple[Floats, Floats]:
     """The least G that the load allows, and the most that can be of use now or later."""
     ramp, limit = system.ramp_limit, system.generation_capacity
     most_given = physics.reserve(system, system.storage_capacity)
     most_taken = min(physics.power_for(system, system.storage_capacity), system.charge_limit)
     lowest, highest = np.zeros(nets.size + 1), np.zeros(nets.size + 1)
+    lowest[0] = highest[0] = start
     wanted = 0.0
     for slot in range(nets.size - 1, -1, -1):
         later = limit if rates[slot] < 0.0 else min(wanted, limit) - ramp
@@ -137,7 +147,7 @@ def _one_slot_back(
         low, high = _outputs_in(cells, now + 1, first + i)
         met.append(balancing(slot, ahead[i], low, high))
         if reach.overruns:
-            met[i] = _or_spilling(met[i], slot, ahead[i], low, high, False)
+            met[i] = _or_spilling(met[i], slot, ahead[i], low, high, reach)
     since, until = _running_minima(met, block)
 
     earlier_first, earlier_last = _cell_range(cells, now)
@@ -160,7 +170,7 @@ def _one_slot_back(
             for ceiling in (low_ceiling, min(high_ceiling, -slot.net)):
                 best = piecewise.lower(best, losing_load(slot, ahead[i], ceiling))
         for i in range(down, 0 if reach.overruns else fall + 1):
-            best = _or_spilling(best, slot, ahead[i], low_floor, high_floor, reach.spills)
+            best = _or_spilling(best, slot, ahead[i], low_floor, high_floor, reach)
         if cell == earlier_first:
             common = piecewise.value_at(best, 0.0)
         best = piecewise.shifted(best, 0.0, -common, 0.0)
@@ -170,12 +180,13 @@ def _one_slot_back(
 
 @compiled
 def _or_spilling(
-    best: Floats, slot: Slot, ahead: Floats, low: float, high: float, at_will: bool
+    best: Floats, slot: Slot, ahead: Floats, low: float, high: float, reach: Reach
 ) -> Floats:
     """`best`, or a surplus with G from `low` to `high`. The cost is least at one of the two."""
-    best = piecewise.lower(best, spilling(slot, ahead, low, at_will))
-    if _forced_cost(slot, high - slot.net, high) < _forced_cost(slot, high - slot.net, low):
-        best = piecewise.lower(best, spilling(slot, ahead, high, at_will))
+    best = piecewise.lower(best, spilling(slot, ahead, low, reach))
+    falls = _forced_cost(slot, high - slot.net, high) < _forced_cost(slot, high - slot.net, low)
+    if falls or slot.system.export_limit:
+        best = piecewise.lower(best, spilling(slot, ahead, high, reach))
     return best
 
 

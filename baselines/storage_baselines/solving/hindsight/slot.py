@@ -31,6 +31,9 @@ class Slot(NamedTuple):
 
 @compiled
 def within_limits(slot: Slot, ahead: Floats) -> Floats:
+    """The next slot's cost to go as a function of S', and infinite beyond the store's limits."""
+    if slot.system.self_discharge:
+        ahead = piecewise.stretched(ahead, physics.retained(slot.system, 1.0))
     return piecewise.between(ahead, 0.0, slot.system.storage_capacity + slot.margin)
 
 
@@ -80,14 +83,17 @@ def balancing(slot: Slot, ahead: Floats, low: float, high: float) -> Floats:
 
 
 @compiled
-def spilling(slot: Slot, ahead: Floats, generation: float, at_will: bool) -> Floats:
-    """G is fixed, and leaves a surplus: `at_will`, or else because the store takes no more."""
+def spilling(slot: Slot, ahead: Floats, generation: float, reach: Reach) -> Floats:
+    """G is fixed and leaves a surplus, by choice or because the store takes no more."""
     system, spare = slot.system, slot.net + generation
-    if at_will:
+    if reach.spills or (system.export_limit == math.inf and not reach.overruns):
         return stepping(slot, ahead, generation, generation, -math.inf, spare)
     capacity = system.storage_capacity
     full = piecewise.between(ahead, capacity - slot.margin, capacity + slot.margin)
     best = stepping(slot, full, generation, generation, 0.0, spare)
+    if system.export_limit and not reach.overruns:
+        selling = stepping(slot, ahead, generation, generation, spare - system.export_limit, spare)
+        best = piecewise.lower(best, selling)
     if spare > system.charge_limit:
         limited = stepping(slot, ahead, generation, generation, system.charge_limit, spare)
         best = piecewise.lower(best, limited)
@@ -126,7 +132,7 @@ def over_levels(
         slot = Slot(system, physics.prices_in(prices, now), nets[now], margin)
         ahead = within_limits(slot, ahead)
         best = piecewise.lower(
-            balancing(slot, ahead, 0.0, limit), spilling(slot, ahead, 0.0, reach.spills)
+            balancing(slot, ahead, 0.0, limit), spilling(slot, ahead, 0.0, reach)
         )
         if slot.net + limit < -physics.ROUNDING / 2:
             best = piecewise.lower(best, losing_load(slot, ahead, limit))
