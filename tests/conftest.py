@@ -28,7 +28,7 @@ def real_data():
 @pytest.fixture(params=TASKS)
 def task(request):
     """Each registered task's id."""
-    if request.param.startswith(("Wind", "Caiso")):
+    if request.param.startswith(("Wind-", "WindTradeoff", "Caiso", "Home", "Market")):
         request.getfixturevalue("real_data")
     return f"Storage/{request.param}"
 

@@ -33,6 +33,22 @@ def random_problem(seed, slots, action, ramped):
     return settings | {"source": source, "action": action, "initial_storage": start}
 
 
+def with_selling(problem, seed):
+    """Export prices of both signs and often above the price, with wear and the other charges."""
+    generator, source = np.random.default_rng([seed, 1]), problem["source"]
+    export_prices = generator.uniform(-1 if seed % 3 else 0, 3, source.values.size)
+    options = {
+        "export_limit": [math.inf] if problem["ramp_limit"] < math.inf else [math.inf, 4, 12],
+        "wear_cost": [0, 0.3, 2],
+        "unserved_cost": [0, 1, 8],
+        "self_discharge": [0, 0.05],
+        "initial_generation": [0, 7] if problem["ramp_limit"] < math.inf else [0],
+    }
+    settings = {name: float(generator.choice(each)) for name, each in options.items()}
+    source = Replay(source.values, prices=source.prices, export_prices=export_prices, slot_hours=1)
+    return problem | settings | {"source": source}
+
+
 def constants(problem):
     """Smax, Gmax, ηc, ηd, Cmax, Dmax and R."""
     names = "storage_capacity generation_capacity charge_efficiency discharge_efficiency"
@@ -44,15 +60,28 @@ def mixed_integer_optimum(problem):
     smax, gmax, ec, ed, cmax, dmax, ramp = constants(problem)
     nets, prices = problem["source"].values, problem["source"].prices
     n, big = nets.size, 400.0
-    # Generation, charge, discharge, S', curtailed, unserved; then the flags.
-    g, c, d, s, k, u, *flags = np.split(np.eye(14 * n), 14)
-    lost, at_dmax, at_gmax, charging, curtails, off, full, at_cmax = flags
+    # Generation, charge, discharge, S', surplus, unserved, sold; then the flags.
+    g, c, d, s, k, u, x, *flags = np.split(np.eye(18 * n), 18)
+    lost, at_dmax, at_gmax, charging, curtails, off, full, at_cmax, *sale = flags
+    sells_all, at_limit, sells_discharge = sale
+    export_prices = problem["source"].export_prices
+    limit = 0 if export_prices is None else min(problem["export_limit"], big)
+    export_prices = np.zeros(n) if export_prices is None else export_prices
+    negative, kept = np.diag(1.0 * (export_prices < 0)), 1 - problem.get("self_discharge", 0)
+    last = problem.get("initial_generation", 0) * np.eye(n)[0]
     before = np.eye(n, k=-1)
     first, rise, ramp = problem["initial_storage"] * np.eye(n)[0], g - before @ g, min(ramp, big)
     rows = [
-        (s - before @ s - ec * c + d / ed, first, first),
+        (s - kept * before @ s - ec * c + d / ed, first, first),
         (g - c + d + u - k, -nets, -nets),
-        (rise, -ramp, ramp),
+        (rise, last - ramp, last + ramp),
+        # X is the least of the surplus, the limit and, at a negative price, the discharge.
+        (x - k, -np.inf, 0),
+        (negative @ (x - d), -np.inf, 0),
+        (x - k - big * sells_all, -big, np.inf),
+        (x - limit * at_limit, 0, np.inf),
+        (x - d - big * sells_discharge, -big, np.inf),
+        (sells_all + at_limit + negative @ sells_discharge, 1, np.inf),
         (c - big * charging, -np.inf, 0),
         (d + big * charging, -np.inf, big),
         # A slot that loses load neither charges nor curtails ...
@@ -63,27 +92,30 @@ def mixed_integer_optimum(problem):
         (d - min(dmax, big) * at_dmax, 0, np.inf),
         # ... and has G at Gmax or rising as fast as it can.
         (g - min(gmax, big) * at_gmax, 0, np.inf),
-        (rise + 2 * big * (at_gmax - lost), ramp - 2 * big, np.inf),
+        (rise + 2 * big * (at_gmax - lost), last + ramp - 2 * big, np.inf),
     ]
     if problem["action"] != "generation":  # curtailing, G is off or falling as fast as it can
         rows += [
             (k - big * curtails, -np.inf, 0),
             (g + big * off, -np.inf, big),
-            (rise + 2 * big * (curtails - off), -np.inf, 2 * big - ramp),
+            (rise + 2 * big * (curtails - off), -np.inf, last + 2 * big - ramp),
         ]
-    if problem["action"] == "target":  # and the store ends full or charges at Cmax
+    if problem["action"] != "power":  # with a surplus, the store ends full or charges at Cmax
+        chosen = limit if problem["action"] == "target" else 0  # unless a target sells it
         rows += [
             (s - smax * full, 0, np.inf),
             (c - min(cmax, big) * at_cmax, 0, np.inf),
-            (d + big * curtails, -np.inf, big),
-            (full + at_cmax - curtails, 0, np.inf),
+            (d + big * at_cmax, -np.inf, big),
+            (k - big * (full + at_cmax), -np.inf, chosen),
         ]
-    upper = np.repeat([gmax, cmax, dmax, smax, np.inf, np.inf, *[1] * 8], n).astype(float)
-    upper[6 * n : 7 * n] = nets < -min(gmax, ramp)
+    upper = np.repeat([gmax, cmax, dmax, smax, np.inf, np.inf, limit, *[1] * 11], n).astype(float)
+    upper[7 * n : 8 * n] = nets < -min(gmax, ramp)
     result = milp(
-        problem["generation_weight"] * prices @ g + problem["loss_weight"] * lost.sum(axis=0),
+        problem["generation_weight"] * (prices @ g - export_prices @ x)
+        + (problem.get("wear_cost", 0) * d + problem.get("unserved_cost", 0) * u).sum(axis=0)
+        + problem["loss_weight"] * lost.sum(axis=0),
         constraints=[LinearConstraint(*row) for row in rows],
-        integrality=np.repeat([0, 1], [6 * n, 8 * n]),
+        integrality=np.repeat([0, 1], [7 * n, 11 * n]),
         bounds=Bounds(0, upper),
         options={"mip_rel_gap": 0, "presolve": False},
     )
@@ -153,6 +185,29 @@ def bound(problem):
 def test_with_prices_of_any_sign_it_equals_a_mixed_integer_program(seed, action):
     problem = random_problem(seed, 14, action, ramped=False)
     assert bound(problem) == pytest.approx(mixed_integer_optimum(problem), rel=1e-5, abs=1e-4)
+
+
+@pytest.mark.parametrize("action", MODES[:2])
+@pytest.mark.parametrize("seed", range(16))
+def test_with_selling_and_wear_it_equals_a_mixed_integer_program(seed, action):
+    problem = with_selling(random_problem(seed, 10, action, ramped=False), seed)
+    assert bound(problem) == pytest.approx(mixed_integer_optimum(problem), rel=1e-5, abs=1e-4)
+
+
+@pytest.mark.parametrize("action", MODES)
+@pytest.mark.parametrize("seed", range(8))
+def test_with_selling_under_a_ramp_limit_it_is_just_below_one(seed, action):
+    problem = with_selling(random_problem(seed, 8, action, ramped=True), seed)
+    best = mixed_integer_optimum(problem)
+    assert best - 0.3 <= bound(problem) <= best + 1e-4
+    bare = problem | {"storage_capacity": 0, "initial_storage": 0}
+    assert scored(problem).no_storage_cost == pytest.approx(mixed_integer_optimum(bare), abs=1e-4)
+
+
+def test_a_ramp_limit_with_an_export_limit_is_refused_by_name():
+    problem = with_selling(random_problem(0, 8, "power", ramped=True), 0)
+    with pytest.raises(ValueError, match="ramp_limit together with a finite export_limit"):
+        bound(problem | {"ramp_limit": 1, "export_limit": 5})
 
 
 @pytest.mark.parametrize("action", MODES)

@@ -32,6 +32,7 @@ systems = st.fixed_dictionaries(
         "history": st.integers(0, 3),
     }
 )
+REACHES = [physics.Reach(True, False), physics.Reach(False, False), physics.Reach(False, True)]
 actions = st.floats(-1.5, 1.5)
 paths = st.lists(st.tuples(st.floats(-300, 300), actions), min_size=1, max_size=30)
 
@@ -122,11 +123,11 @@ def test_arrays_give_the_same_bits_as_floats(system, path, ramp, steered):
 
 
 @settings(max_examples=200)
-@given(systems, st.floats(0, 1), st.floats(-300, 300), st.booleans(), st.booleans())
-def test_every_flow_is_linear_between_corners(system, share, net, spills, overruns):
-    system = problem_of("SingleBus-v0", **system).system
+@given(systems, st.floats(0, 1), st.floats(-300, 300), st.sampled_from(REACHES), limits)
+def test_every_flow_is_linear_between_corners(system, share, net, reach, export_limit):
+    system = problem_of("SingleBus-v0", export_price=1, export_limit=export_limit, **system).system
     slot = share * system.storage_capacity, net, 3.0, 40.0
-    corners = sorted(physics.corners(system, physics.Reach(spills, overruns), *slot))
+    corners = sorted(physics.corners(system, reach, *slot))
     for low, high in itertools.pairwise(corners):
         first, middle, last = (
             physics.offer(system, *slot, p) for p in (low, (2 * low + high) / 3, high)

@@ -75,9 +75,7 @@ def costs_along(
         )
     else:
         costs = ramped.over_outputs(system, prices, nets, outputs, margin, negligible)
-    # The environment rounds a tiny flow to 0, which the recursions pay for.
-    costs -= ROUNDING * np.cumsum(np.abs(problem.rates[:-1]).sum(axis=0)[::-1])[::-1]
-    return np.maximum(costs, 0.0) if np.min(problem.rates) >= 0.0 else costs
+    return costs
 
 
 @dataclass(frozen=True)
@@ -90,13 +88,10 @@ class _Request:
 
 @functools.lru_cache(maxsize=8)  # a learning curve asks for the same bound many times
 def _mean_cost(request: _Request) -> float:
-    size = request.problem.series.size
-    return float(
-        costs_along(
-            request.problem,
-            np.full(size, request.storage),
-            np.full(size, request.problem.initial_generation),
-            request.advance,
-        )[0]
-        / size
-    )
+    problem, size = request.problem, request.problem.series.size
+    start = np.full(size, request.storage), np.full(size, problem.initial_generation)
+    cost = costs_along(problem, *start, request.advance)[0] / size
+    if problem.storage_capacity or problem.reach.overruns:
+        # The environment rounds a tiny flow to 0, which the recursions pay for.
+        cost -= ROUNDING * np.abs(problem.rates[:-1]).sum(axis=0).mean()
+    return float(max(cost, 0.0) if np.min(problem.rates) >= 0.0 else cost)

@@ -78,7 +78,7 @@ def stepping(
 @compiled
 def balancing(slot: Slot, ahead: Floats, low: float, high: float) -> Floats:
     """G is from `low` to `high`, and the store takes or gives all the rest."""
-    low, high = low - slot.margin, high + slot.margin
+    low, high = max(low - slot.margin, 0.0), high + slot.margin
     return stepping(slot, ahead, low, high, slot.net + low, slot.net + high)
 
 
