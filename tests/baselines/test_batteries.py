@@ -89,7 +89,6 @@ def test_a_small_chain_matches_quantecon(seed):
         ("Tradeoff-v0", SELLING | {"action": "target", "self_discharge": 0.1}),
         ("Tradeoff-v0", {"slot_hours": 8, "price": [1, -1, 2], "export_price": [1.5, -0.5, 1]}),
         ("Tradeoff-v0", SELLING | {"source": Empirical([-23.7, -9, 2.2, 17])}),
-        ("Ramping-v0", SELLING | SMALL_RAMP | {"self_discharge": 0.1, "initial_generation": 9}),
         ("Tradeoff-v0", {"source": WIND}),
         ("Tradeoff-v0", {"source": WIND, "wear_cost": 0.2, "self_discharge": 0.01}),
         (
@@ -110,6 +109,13 @@ def test_the_optimum_and_exact_scores_are_what_the_loop_earns(plain_loop, task, 
         else:
             assert result.cost > found.cost
             assert result.method == "exact" or "few values" in result.simulated_because
+
+
+def test_under_a_ramp_limit_too(plain_loop):
+    system = SELLING | SMALL_RAMP | {"self_discharge": 0.1, "initial_generation": 9}
+    found = solve("Ramping-v0", tolerance=0.01, **system)
+    cost, margin = plain_loop(lambda _: found.policy, "Ramping-v0", **system)["cost"]
+    assert abs(found.cost - cost) <= margin + found.error
 
 
 @pytest.mark.parametrize("method", ["exact", "simulated"])

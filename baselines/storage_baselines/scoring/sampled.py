@@ -23,6 +23,7 @@ from storage_env.problem import Problem
 FEWEST_SLOTS, MOST_SLOTS = 1000, 10**9
 _LONGEST_BURN_IN = 20_000
 _SLOTS_IN_MEMORY = 2**22
+_MOST_LEVELS_PLAYED = 4096
 _PARTS = 32  # of one long run, whose means stand for independent runs
 _EXTENSIONS, _GROWTH = 2, 4
 Result = TypeVar("Result")
@@ -162,13 +163,20 @@ def _is_unbroken(played: Played) -> bool:
     return same_level and bool((played["slot"][:, -1] == played.nets.shape[1] - 1).all())
 
 
+def _is_slow_to_play(problem: Problem) -> bool:
+    """Whether the optimal policy is."""
+    if problem.ramped or rounding.is_vast(problem):
+        return True
+    return reference.value_function(problem).grid.size > _MOST_LEVELS_PLAYED
+
+
 def _yardsticks(problem: Problem, played: Played, plan: Schedule) -> list[Floats]:
     """The cost of the reference and of no storage in each slot, from the burn-in's end at least."""
     proven, unbroken = proven_thresholds(problem), _is_unbroken(played)
     if proven and unbroken:
         best = paths.rolled_out(problem, proven, played["storage_before"][:, 0], *played.draws)
         _check_regret(problem, played, best.costs(problem).mean(axis=1))
-    elif problem.ramped or rounding.is_vast(problem) or not unbroken:  # exact costs stand in
+    elif not unbroken or _is_slow_to_play(problem):  # exact costs stand in
         costs = reference.optimal_cost(problem).cost, reference.no_storage_cost(problem)
         return [np.full(played.nets.shape, cost) for cost in costs]
     else:  # the parts of a long run are quicker side by side, each after a burn-in of its own

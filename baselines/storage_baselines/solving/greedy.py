@@ -48,7 +48,8 @@ def best_moves(
 ) -> tuple[Floats, Floats]:
     """S' and G for each state. Its `branch` says which table of W and column of prices it has."""
     size, moves = search.grid.levels.size, (np.empty(net.size), np.empty(net.size))
-    worth_indexing = search.grid.outputs.size == 1 and net.size > 2 * _SHORT * len(tables)
+    groups = 1 + np.count_nonzero(branch[1:] != branch[:-1]) if len(tables) > 1 else 1
+    worth_indexing = search.grid.outputs.size == 1 and net.size > 16 * math.log2(size) * groups
     minima = np.empty((_MOST_SLOPES * worth_indexing, int(math.log2(size)) + 1, size), np.int32)
     scratch = np.empty(len(minima)), minima, np.zeros((32, 2), np.int64)
     _search(search, tables, prices, branch, storage, last, net, *scratch, *moves)
