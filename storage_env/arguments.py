@@ -4,18 +4,56 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from storage_env import checks
+from storage_env import checks, limits
+from storage_env.encoding import Encoding
+from storage_env.exogenous import Exogenous, sells_at_price
 from storage_env.physics import System
 from storage_env.sources import Law, Replay, Source
 
 
-def action_of(values: Mapping[str, Any], system: System) -> str:
+def spaces_of(values: Mapping[str, Any]) -> tuple[str, int, int]:
+    """The action mode, the number of discrete actions or 0, and the length of the history."""
+    system, levels = system_of(values, slot_hours=1.0), values["levels"]
     action = checks.choice("action", values["action"], ("power", "target", "generation"))
     if math.isfinite(system.ramp_limit) and math.isinf(system.generation_capacity):
         raise ValueError("A finite ramp_limit needs a finite generation_capacity.")
     if action == "generation" and math.isinf(system.ramp_limit):
         raise ValueError("action='generation' needs a finite ramp_limit; or choose action='power'.")
-    return action
+    levels = 0 if levels is None else limits.size("levels", levels, 2, limits.LEVELS)
+    return action, levels, limits.size("history", values["history"], 0, limits.HISTORY)
+
+
+def encoding_of(
+    values: Mapping[str, Any],
+    source: Source,
+    exogenous: Exogenous,
+    system: System,
+    slot_hours: float,
+    scale: float,
+) -> Encoding:
+    (action, levels, history), scaling = spaces_of(values), exogenous.scaling
+    low, high = observed_range(source, system, scale)
+    unseen = not ("export_price" in scaling or sells_at_price(values))
+    return Encoding(
+        target=action == "target",
+        levels=levels,
+        scale=scale,
+        low=low,
+        high=high,
+        history=history,
+        clock=source.first_hour is not None or exogenous.timed,
+        first_hour=exogenous.first_hour,
+        slot_hours=slot_hours,
+        generation=action == "generation",
+        ramped=math.isfinite(system.ramp_limit),
+        price_scale=scaling.get("price", 0.0),
+        observed=len(scaling.get("observed", ())),
+        period=exogenous.period,
+        export_scale=scaling.get("export_price", 0.0),
+        export_price=float(exogenous.prices_at(0).sell) if unseen else 0.0,
+        sells_at_price=sells_at_price(values),
+        lookahead=int(values["lookahead"]),
+    )
 
 
 def slot_hours_of(given: Any, source: Source) -> float:

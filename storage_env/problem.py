@@ -1,7 +1,6 @@
 """A task and its overrides, checked and resolved into one immutable description."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,26 +9,15 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from storage_env import arguments, checks, limits
+from storage_env import arguments, checks
 from storage_env.arrays import on_numpy
 from storage_env.encoding import Encoding, full_power, reach
-from storage_env.exogenous import Exogenous, exogenous_of, sells_at_price
+from storage_env.exogenous import Exogenous, exogenous_of
 from storage_env.observations import Layout, layout_of
+from storage_env.overrides import arguments_of, checked_overrides, without_rivals
 from storage_env.physics import Amount, Flows, Prices, Reach, System
 from storage_env.sources import Empirical, Law, Markov, Replay, Source, as_source
-from storage_env.tasks import DEFAULTS, TASKS, task_name
-
-_RIVAL_SPELLINGS = [
-    ("storage_capacity", "storage_mwh"),
-    ("storage_capacity", "storage_kwh"),
-    ("storage_mwh", "storage_kwh"),
-    ("round_trip_efficiency", "charge_efficiency"),
-    ("round_trip_efficiency", "discharge_efficiency"),
-]
-_SWITCHED_OFF_BY = {
-    "price": "price=1",
-    "ramp_limit": "ramp_limit=math.inf and action='power'",
-}
+from storage_env.tasks import task_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -262,7 +250,7 @@ class Problem:
             kept.pop("round_trip_efficiency", None)
             kept["charge_efficiency"] = self.system.charge_efficiency
             kept["discharge_efficiency"] = self.system.discharge_efficiency
-        kept = _without_rivals(kept, overrides)
+        kept = without_rivals(kept, overrides)
         kept["source"] = self.whole_source  # a file is read once
         return resolve(self.task, kept | overrides)
 
@@ -319,40 +307,16 @@ def problem_of(task: Any, **overrides: Any) -> Problem:
     return problem.changed(**overrides) if overrides else problem
 
 
-def _without_rivals(values: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """`values`, less the other spellings of all that is `given`."""
-    pairs = (each for pair in _RIVAL_SPELLINGS for each in (pair, pair[::-1]))
-    rivals = {rival for name, rival in pairs if name in given}
-    return {name: value for name, value in values.items() if name not in rivals}
-
-
 def resolve(task: str, overrides: Mapping[str, Any]) -> Problem:
-    """Apply a user's overrides to a task. An override of None is one not given, bar `levels`."""
+    """Apply a user's overrides to a task."""
     task = task_name(task)
-    for name in overrides:
-        checks.keyword(name, DEFAULTS)
-    given = {name: value for name, value in overrides.items() if value is not None}
-    for first, second in _RIVAL_SPELLINGS:
-        if first in given and second in given:
-            raise ValueError(f"Give {first} or {second}, not both.")
-    for name, off in _SWITCHED_OFF_BY.items():
-        if name in overrides.keys() - given.keys() and name in TASKS[task].arguments:
-            warnings.warn(
-                f"{name}=None keeps the {name} of {task}; to switch it off, give {off}.",
-                stacklevel=3,
-            )
-    own = TASKS[task].arguments
-    # One efficiency alone leaves the other as the task has it.
-    kept = {name: own[name] for name in own.keys() & {"round_trip_efficiency"}}
-    values = DEFAULTS | _without_rivals(own, given) | kept | given
+    given = checked_overrides(task, overrides)
+    values = arguments_of(task, given)
 
     # What needs no source is checked first, since a source may have to be downloaded.
     split = checks.choice("split", values["split"], ("train", "test"))
     expected_risk = checks.choice("risk", values["risk"], ("realized", "expected")) == "expected"
-    action = arguments.action_of(values, arguments.system_of(values, slot_hours=1.0))
-    levels = values["levels"]
-    levels = 0 if levels is None else limits.size("levels", levels, 2, limits.LEVELS)
-    history = limits.size("history", values["history"], 0, limits.HISTORY)
+    arguments.spaces_of(values)
     episode_slots = checks.integer("episode_slots", values["episode_slots"], 1, 2**60)
     scaling, unit = arguments.scaling_of(values["scaling"]), arguments.power_unit_of(values)
 
@@ -369,34 +333,11 @@ def resolve(task: str, overrides: Mapping[str, Any]) -> Problem:
             "risk='expected' needs a source with a known law of independent draws; "
             "on a replayed series or a Markov chain use risk='realized'."
         )
-    scale = scaling.get("net") or arguments.scale_of(whole_source)
-    low, high = arguments.observed_range(whole_source, system, scale)
     for name in given.keys() & {"price", "export_price"}:
         if not isinstance(given[name], str):
             given[name] = np.asarray(given[name], np.float64).tolist()
-    export_scale = exogenous.scaling.get("export_price", 0.0)
-    encoding = Encoding(
-        target=action == "target",
-        levels=levels,
-        scale=scale,
-        low=low,
-        high=high,
-        history=history,
-        clock=source.first_hour is not None or exogenous.timed,
-        first_hour=exogenous.first_hour,
-        slot_hours=slot_hours,
-        generation=action == "generation",
-        ramped=math.isfinite(system.ramp_limit),
-        price_scale=exogenous.scaling.get("price", 0.0),
-        observed=len(exogenous.scaling.get("observed", ())),
-        period=exogenous.period,
-        export_scale=export_scale,
-        export_price=0.0
-        if export_scale or sells_at_price(values)
-        else float(exogenous.prices_at(0).sell),
-        sells_at_price=sells_at_price(values),
-        lookahead=int(values["lookahead"]),
-    )
+    scale = scaling.get("net") or arguments.scale_of(whole_source)
+    encoding = arguments.encoding_of(values, whole_source, exogenous, system, slot_hours, scale)
     return Problem(
         task=task,
         overrides=given,

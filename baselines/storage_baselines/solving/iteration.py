@@ -36,11 +36,7 @@ class Solved(NamedTuple):
     high: float
     policy: Policy
     value: Value | None
-
-    @property
-    def noise(self) -> float:
-        """The error of the cost that floating point alone may cause."""
-        return _noise(self.value.tables) if self.value else 0.0
+    noise: float  # the error of the cost that floating point alone may cause
 
 
 def evaluated(
@@ -56,7 +52,13 @@ def evaluated(
         )
         value = _value(grid, markov.costs_to_go(cycle, costs, end), run.cost)
     error = run.unsettled * max(np.abs(stage.cost).max() for stage in stages)
-    return Solved(grid, run, run.cost - error, run.cost + error, policy, value)
+    noise = 0.0
+    if stages[0].transitions.is_sparse:  # the distribution is iterated, and exact only for the risk
+        noise = _noise(
+            np.array([each.cost - problem.rates.lost.item(0) * each.flows.lost for each in stages])
+        )
+    low, high = run.cost - error - noise / 4, run.cost + error + noise / 4
+    return Solved(grid, run, low, high, policy, value, noise)
 
 
 def optimised(problem: Problem, tolerance: float, grid: Grid, coarse: Value | None) -> Solved:
@@ -64,7 +66,9 @@ def optimised(problem: Problem, tolerance: float, grid: Grid, coarse: Value | No
     stages, value, gains = iterate(problem, tolerance, grid, _guess(problem, grid, coarse))
     run = chain.long_run(problem, grid, stages)
     low, high = min(gains.min(), run.cost), max(gains.max(), run.cost)
-    return Solved(grid, run, float(low), float(high), Greedy(problem, value), value)
+    return Solved(
+        grid, run, float(low), float(high), Greedy(problem, value), value, _noise(value.tables)
+    )
 
 
 def iterate(

@@ -30,6 +30,7 @@ class Transitions:
 
     def __init__(self, decisions: Any, exogenous: Floats) -> None:
         self.decisions, self._exogenous = decisions, exogenous
+        self.is_sparse = sparse.issparse(decisions)
 
     def expected(self, values: Floats) -> Floats:
         """P·V."""
@@ -73,7 +74,7 @@ def stationary_distribution(
     Each closed class has the probability of ending in it from `start`. The mean of `risks` keeps
     its relative accuracy, however small it is.
     """
-    if sparse.issparse(cycle[0].decisions):
+    if cycle[0].is_sparse:
         first, unsettled = _iterated(cycle, start, costs_to_go(cycle, risks, 0 * start)[0])
     else:  # restarting with a vanishing probability leaves one closed class
         restarted = np.zeros((start.size + 1, start.size + 1))
@@ -87,7 +88,7 @@ def stationary_distribution(
 
 def relative_values(cycle: Cycle, costs: list[Floats], guess: Floats, residual: float) -> Floats:
     """V in the first slot: g + V = cost + P·V to within `residual`, and 0 in the last state."""
-    if not sparse.issparse(cycle[0].decisions):
+    if not cycle[0].is_sparse:
         matrix = np.eye(guess.size) - _DISCOUNT * _product(cycle)
         matrix[:, -1] = 1.0  # V is 0 there, so its column can stand for g
         return np.append(np.linalg.solve(matrix, costs_to_go(cycle, costs, 0 * guess)[0])[:-1], 0.0)
