@@ -18,7 +18,13 @@ from storage_env.problem import problem_of
 from storage_env.rollout import Thresholds, rollout
 
 TASK, CARTPOLE = "Storage/Tradeoff-v0", "CartPole-v1"
-NEWER_TASKS = "Storage/Ramping-v0", "Storage/Tariff-v0"
+NEWER_TASKS = {  # and their targets, singly and in a batch
+    "Storage/Ramping-v0": (1.5, 2.5),
+    "Storage/Tariff-v0": (1.5, 2.5),
+    "Storage/Arbitrage-v0": (1.5, 2),
+    "Storage/WindFarm-v0": (1.5, 2),
+    "Storage/Island-v0": (1.5, 2),
+}
 SINGLE_STEPS, ROLLOUT_SLOTS = 20 * 1008, 10**7
 BATCH_STEPS = 1009  # an episode and its reset
 
@@ -148,13 +154,13 @@ def main() -> None:
         ),
         ("Memory at 10,240, over 1,024", f"{peak_memory(10_240) / peak_memory(1024):.1f}x", "10x"),
     ]
-    for name in NEWER_TASKS:
-        for kind, target in (("single", ">= 1.5x"), ("batch", ">= 2.5x")):
+    for name, targets in NEWER_TASKS.items():
+        for kind, target in zip(("single", "batch"), targets, strict=True):
             found = ratio(f"{kind} CartPole", f"{kind} {name}")
-            rows.append((f"{name}, {kind}, over CartPole", f"{found:.2f}x", target))
+            rows.append((f"{name}, {kind}, over CartPole", f"{found:.2f}x", f">= {target}x"))
     print(hardware())
     for name, found, target in rows:
-        print(f"{name:<44}{found:>8}   target {target}")
+        print(f"{name:<48}{found:>8}   target {target}")
     print(
         f"Steps a second: {SINGLE_STEPS / seconds['single']:,.0f} single, "
         f"{1024 * BATCH_STEPS / seconds['batch']:,.0f} batched, "
