@@ -1,12 +1,19 @@
 """Fetching a published file once, and trusting it only with the right checksum."""
 
 import os
+import sys
+import time
 from dataclasses import dataclass
+from http.client import responses
 from pathlib import Path
 
 import pooch
+import requests
 
 FOLDER_VARIABLE = "STORAGE_ENV_DATA"
+_WAITS = (1, 3, 9)  # Seconds before each further try.
+_LONGEST_WAIT = 60
+_PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
 
 
 @dataclass(frozen=True)
@@ -27,19 +34,61 @@ def fetch(file: PublishedFile, cache: Path | None = None) -> Path:
         f"save {file.url} as {target}, or as {file.name} in a folder that {FOLDER_VARIABLE} names"
     )
     try:
-        # Pooch writes to a scratch file, and moves it into the cache only if the checksum holds.
-        pooch.retrieve(
-            file.url, f"sha256:{file.sha256}", target.name, target.parent, progressbar=True
-        )
+        _download(file, target)
     except OSError as error:
-        cause = error.strerror or type(error).__name__
-        raise ValueError(f"Cannot download {file.name} ({cause}); {by_hand}.") from error
+        later = "try again later, or " * _is_passing(error)
+        raise ValueError(
+            f"Cannot download {file.name} ({_cause(error)}); {later}{by_hand}."
+        ) from error
     except ValueError as error:
         raise ValueError(
             f"The download of {file.name} has the wrong checksum and was discarded; "
             f"try again, or {by_hand}."
         ) from error
     return target
+
+
+def _download(file: PublishedFile, target: Path) -> None:
+    for wait in (*_WAITS, None):
+        try:
+            # Pooch writes to a scratch file, and keeps it only if the checksum holds.
+            pooch.retrieve(
+                file.url,
+                f"sha256:{file.sha256}",
+                target.name,
+                target.parent,
+                progressbar=bool(sys.stderr and sys.stderr.isatty()),
+            )
+        except requests.RequestException as error:
+            asked = "" if error.response is None else error.response.headers.get("Retry-After", "")
+            seconds = int(asked) if asked.isdecimal() else 0
+            if wait is None or not _is_passing(error) or seconds > _LONGEST_WAIT:
+                raise
+            time.sleep(max(wait, seconds))
+        else:
+            return
+
+
+def _is_passing(error: OSError) -> bool:
+    """Tell a busy server or a broken connection from a missing file or a full disk."""
+    if isinstance(error, requests.HTTPError):
+        return error.response.status_code in _PASSING_STATUSES
+    lasting = isinstance(error, requests.exceptions.SSLError)
+    return isinstance(error, requests.RequestException) and not lasting
+
+
+def _cause(error: OSError) -> str:
+    if isinstance(error, requests.HTTPError):
+        status = error.response.status_code
+        return f"HTTP {status} {responses.get(status, '')}".strip()
+    for kind, cause in (
+        (requests.exceptions.SSLError, "no secure connection could be made"),
+        (requests.Timeout, "the server did not answer in time"),
+        (requests.RequestException, "the connection failed"),
+    ):
+        if isinstance(error, kind):
+            return cause
+    return error.strerror or type(error).__name__
 
 
 def _from_folder(file: PublishedFile, path: Path) -> Path:
