@@ -11,7 +11,7 @@ from storage_env.data.net import scale_to_share
 from storage_env.data.predictor import PAPER_LAGS, linear_prediction
 from storage_env.data.reader import Reading, read, read_columns
 from storage_env.data.timescales import block_means
-from storage_env.processes.replay import Replay
+from storage_env.processes.replay import Replay, local_clock
 
 _GITHUB = "https://raw.githubusercontent.com"
 _RTS_WIND = (
@@ -175,7 +175,7 @@ def market() -> Replay:
     prices = read(
         fetch(MARKET_PRICES), "Germany/Luxembourg", time="Start date", timezone="Europe/Berlin"
     )
-    assert prices.starts is not None
+    assert prices.local_starts is not None
     return Replay(
         np.zeros_like(prices.values),
         slot_hours=1,
@@ -183,10 +183,9 @@ def market() -> Replay:
         first_hour=0,
         recipe={"kind": "market"},
         prices=prices.values,
-        hours=(prices.starts - prices.starts.astype("datetime64[D]")) / np.timedelta64(1, "h"),
         power_unit="MW",
         currency="€",
-        start="2023-01-01T00:00:00+01:00",
+        **local_clock(prices.local_starts, 1, prices.utc_offset),
     )
 
 

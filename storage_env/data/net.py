@@ -11,10 +11,12 @@ import numpy as np
 from storage_env import checks
 from storage_env.checks import Floats
 from storage_env.data.predictor import PAPER_LAGS
+from storage_env.data.prices import slot_prices
 from storage_env.data.reader import Reading, read_columns
 from storage_env.data.reader.cells import listed
 from storage_env.data.reader.inputs import Paths
 from storage_env.data.reader.options import Names, as_names
+from storage_env.data.reader.units import POWER_UNITS
 from storage_env.data.timescales import (
     REAL_TIME,
     Timescale,
@@ -22,7 +24,7 @@ from storage_env.data.timescales import (
     slots_in,
     split_timescales,
 )
-from storage_env.processes.replay import Replay
+from storage_env.processes.replay import Replay, local_clock
 
 TEST_FRACTION = 1 / 3
 _COLUMN_OPTIONS = ("column", "renewable", "load", "forecast", "load_forecast")
@@ -47,6 +49,8 @@ class SeriesOptions:
     test_from: str | None = None
     time_of_day: bool = False
     price: str | None = None
+    export_price: str | None = None
+    price_unit: str | None = None
     observe: Names | None = None
 
     def __post_init__(self) -> None:
@@ -78,6 +82,11 @@ class SeriesOptions:
                 not isinstance(self.price, str | None),
                 "--price names one column of the file; give a list of prices to the task instead.",
             ),
+            (
+                not isinstance(self.export_price, str | None),
+                "--export-price names one column of the file; give a number to the task instead.",
+            ),
+            (self.price_unit and not self.prices, "--price-unit needs --price or --export-price."),
         ):
             if wrong:
                 raise ValueError(message)
@@ -86,6 +95,12 @@ class SeriesOptions:
                 checks.number(name, getattr(self, name), 0, above=True)
         if self.test_fraction is not None:
             checks.number("test_fraction", self.test_fraction, 0, 1)
+
+    @property
+    def prices(self) -> dict[str, str]:
+        """The columns of prices, by what they are the price of."""
+        named = {"price": self.price, "export price": self.export_price}
+        return {role: name for role, name in named.items() if name is not None}
 
     @property
     def forecasted(self) -> bool:
@@ -124,23 +139,35 @@ def net_generation(
     options: SeriesOptions,
     read_options: Mapping[str, Any],
     recipe: Mapping[str, Any],
-    trusting: bool = False,
+    power_unit: str,
 ) -> tuple[Replay, list[str]]:
-    """Return the source, and notes on how it was made. If `trusting`, a doubtful unit warns."""
+    """Return the source in `power_unit`, and notes on how it was made."""
+    version = recipe.get("version", 1)
     if options.predicted and read_options.get("fill") == "linear":
         raise ValueError("--fill linear would show the predictor the future; use --fill previous.")
     groups = {name: as_names(getattr(options, name)) for name in _COLUMN_OPTIONS}
     readings = read_columns(
         path,
         [name for names in groups.values() for name in names],
-        plain=as_names(options.price) + as_names(options.observe),
+        prices=list(options.prices.values()),
+        plain=as_names(options.observe),
+        asking=version >= 3,
         **read_options,
     )
-    if trusting:
+    if version == 1:
         readings = list(map(_trusted, readings))
-    if not any(groups.values()):
-        groups["column"] = (readings[0].column,)
     first, notes = readings[0], list(readings[0].notes)
+    if version >= 3:
+        first = replace(first, starts=first.local_starts)
+    if first.labels:
+        if options.residual or options.forecasted or options.renewable or options.load:
+            raise ValueError("Δ needs a column of power; name it with --column.")
+        groups = {}
+        notes.append("No --column, --renewable or --load names a power, so Δ is 0.")
+    elif not any(groups.values()):
+        groups["column"] = (first.column,)
+        if options.prices:
+            notes.append(f"Δ is {first.column!r}; for prices alone, give --column none.")
     size = readings_per_slot(first, options.resample_minutes)
     assert first.slot_hours is not None
     slot_hours = size * first.slot_hours
@@ -150,27 +177,39 @@ def net_generation(
         )
     columns = iter(readings)
     sums = {
-        name: block_means(np.sum([next(columns).megawatts for _ in names], axis=0), size)
+        name: block_means(np.sum([next(columns).power(power_unit) for _ in names], axis=0), size)
         for name, names in groups.items()
         if names
-    }
+    } or {"column": np.zeros(first.values.size // size)}
     test_start = _test_start(first, size, options)
+    # What names no unit stays in the one that the recipe was made in.
+    assumed = read_options["power_unit"]
+    if options.over_provision and assumed != power_unit:
+        ratio = POWER_UNITS[assumed].megawatts / POWER_UNITS[power_unit].megawatts
+        options = replace(options, over_provision=options.over_provision * ratio)
     values, test_start = _combine(sums, slot_hours, test_start, options, notes)
 
     dropped = first.values.size // size - values.size
     hour = None if first.first_hour is None else (first.first_hour + dropped * slot_hours) % 24
+    clock = _clock(first, size, dropped, values.size)
+    if version >= 3:  # Earlier recipes count on from the first reading, past any change of clocks.
+        hour = clock.get("start_hour", hour)
+    clock["start_hour"] = hour
     if options.time_of_day and hour is None:
         raise ValueError("--time-of-day needs a file that gives the time of day.")
     beside = [
-        (each.column, _signal(each, size, read_options.get("fill"))[dropped:]) for each in columns
+        replace(each, values=_signal(each, size, read_options.get("fill"))[dropped:])
+        for each in columns
     ]
-    prices = None
-    if options.price is not None:
-        name, prices = beside.pop(0)
-        notes.append(
-            f"The price is {name!r} as written, from {prices.min():g} to {prices.max():g}."
-        )
-    observed = dict(beside)
+    prices, currency = slot_prices(
+        {role: beside.pop(0) for role in options.prices},
+        # Recipes before version 3 took a price as written.
+        options.price_unit if version >= 3 else "per MWh",
+        assumed,
+        power_unit,
+        notes,
+    )
+    observed = {each.column: each.values for each in beside}
     if len(observed) < len(beside):
         raise ValueError("--observe names one column twice.")
     if observed:
@@ -181,16 +220,32 @@ def net_generation(
         test_start=test_start,
         first_hour=hour if options.time_of_day else None,
         recipe=recipe,
-        prices=prices,
+        prices=prices.get("price"),
+        export_prices=prices.get("export price"),
+        currency=currency,
         observed=observed,
-        start_hour=hour,
+        power_unit=power_unit,
+        **clock,
     )
     split = (
         "both splits are the whole series"
         if test_start is None
         else f"the last {values.size - test_start} are the test split"
     )
-    return source, [*notes, f"Δ has {values.size} slots of {slot_hours * 60:g} minutes; {split}."]
+    span = f", from {values.min():g} to {values.max():g} {power_unit}" * bool(groups)
+    notes.append(f"Δ has {values.size} slots of {slot_hours * 60:g} minutes{span}; {split}.")
+    return source, notes
+
+
+def _clock(reading: Reading, size: int, dropped: int, slots: int) -> dict[str, Any]:
+    """Return the dates of the slots that are left, as arguments of `Replay`."""
+    if reading.starts is None or reading.local_starts is None or reading.slot_hours is None:
+        return {}
+    starts, offset = reading.starts[dropped * size :: size][:slots], reading.utc_offset
+    if offset is not None:
+        by_the_clock = (starts[0] - reading.local_starts[0]) / np.timedelta64(1, "h")
+        offset += by_the_clock - dropped * size * reading.slot_hours
+    return local_clock(starts, size * reading.slot_hours, offset)
 
 
 def _trusted(reading: Reading) -> Reading:

@@ -15,9 +15,10 @@ from storage_env.data.net import SeriesOptions, net_generation
 from storage_env.data.reader import ReadOptions
 from storage_env.data.reader.inputs import Paths, find_files, read_bytes
 from storage_env.data.reader.options import as_names
+from storage_env.data.reader.units import POWER_UNITS
 from storage_env.processes.replay import Replay
 
-VERSION = 2
+VERSION = 3
 _BUILT_IN = {
     "wind": datasets.wind,
     "caiso": datasets.caiso,
@@ -35,16 +36,19 @@ def from_file(path: Paths, column: Any = None, **options: Any) -> Replay:
 
     `path` is a file, an archive, a folder, a pattern or a list of them. Name net generation with
     `column`, or give `renewable=` and `load=`. The options are those of the command line, with
-    underscores; docs/data.md lists them.
+    underscores; docs/data.md lists them. `power_unit="kW"` reads into kW and prices per kWh.
     """
-    source, notes = _from_files(path, {"column": column, **options}, {"version": VERSION})
+    source, notes = _from_files(path, {"column": column, **options}, {"version": VERSION}, None)
     names = ", ".join(map(str, path)) if isinstance(path, list | tuple) else path
     logger.warning("Reading %s:\n  %s", names, "\n  ".join(notes))
     return source
 
 
-def load(recipe: Mapping[str, Any], power_unit: str = "MW") -> Replay:
-    """Build the source for a built-in data set, such as `{"kind": "wind"}`, or a file's recipe."""
+def load(recipe: Mapping[str, Any], power_unit: str | None = None) -> Replay:
+    """Build the source for a built-in data set, such as `{"kind": "wind"}`, or a file's recipe.
+
+    A file is read into `power_unit`, or else into the unit that its recipe was made in.
+    """
     options = dict(recipe)
     kind = checks.choice("data set", options.pop("kind", None), [*_BUILT_IN, "file"])
     if kind in _BUILT_IN:
@@ -62,7 +66,7 @@ def load(recipe: Mapping[str, Any], power_unit: str = "MW") -> Replay:
         kept.setdefault("version", VERSION)
     if kept.get("version", 1) not in range(1, VERSION + 1):
         raise ValueError(f"The recipe has version {kept['version']!r}; upgrade storage-env.")
-    source, _ = _from_files(path, options, kept)
+    source, _ = _from_files(path, options, kept, power_unit)
     now = source.recipe()
     for file, old, new in zip(
         *map(as_names, (now["path"], remembered, now["sha256"])), strict=False
@@ -76,7 +80,7 @@ def load(recipe: Mapping[str, Any], power_unit: str = "MW") -> Replay:
 
 
 def _from_files(
-    path: Paths, options: Mapping[str, Any], kept: Mapping[str, Any]
+    path: Paths, options: Mapping[str, Any], kept: Mapping[str, Any], power_unit: str | None
 ) -> tuple[Replay, list[str]]:
     for name in options:
         checks.choice("option", name, _OPTIONS)
@@ -91,7 +95,7 @@ def _from_files(
         **kept,
         **{name: value for name, value in options.items() if value is not None},
     }
-    return _build(json.dumps(recipe, sort_keys=True, default=_plain))
+    return _build(json.dumps(recipe, sort_keys=True, default=_plain), power_unit)
 
 
 def _plain(value: Any) -> Any:
@@ -100,13 +104,15 @@ def _plain(value: Any) -> Any:
 
 # Training, scoring and every environment of a batch ask for the same series.
 @lru_cache(maxsize=4)
-def _build(text: str) -> tuple[Replay, list[str]]:
+def _build(text: str, power_unit: str | None) -> tuple[Replay, list[str]]:
     recipe = json.loads(text)
     series = {name: recipe[name] for name in _SERIES_OPTIONS if name in recipe}
     reading = {name: recipe[name] for name in _OPTIONS if name in recipe and name not in series}
     reading["searched"] = recipe.get("searched", False)
     # A run saved by version 1 must still open, where today's reader would stop to ask.
-    trusting = recipe.get("version", 1) == 1
-    if trusting:
+    version = recipe.get("version", 1)
+    if version == 1:
         reading["differences"] = False
-    return net_generation(recipe["path"], SeriesOptions(**series), reading, recipe, trusting)
+    assumed = reading.setdefault("power_unit", power_unit if power_unit and version >= 3 else "MW")
+    power_unit = checks.choice("power_unit", power_unit or assumed, POWER_UNITS)
+    return net_generation(recipe["path"], SeriesOptions(**series), reading, recipe, power_unit)

@@ -1,5 +1,6 @@
 """A recorded series, played back."""
 
+import inspect
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta, timezone
 from typing import Any
@@ -72,9 +73,12 @@ class Replay(Source):
         self.std = float(self.values[:test_start].std())
         self.lowest, self.highest = float(self.values.min()), float(self.values.max())
         self._recipe = recipe
-        self.prices, self.export_prices, self.hours = (
+        self.hours: Floats | None = None
+        if hours is not None:
+            self.hours = self._beside("hours", hours)
+        self.prices, self.export_prices = (
             None if each is None else self._beside(name, each)
-            for name, each in (("price", prices), ("export_price", export_prices), ("hours", hours))
+            for name, each in (("price", prices), ("export_price", export_prices))
         )
         self.power_unit = power_unit and checks.choice("power_unit", power_unit, ("MW", "kW"))
         if not isinstance(observed, Mapping | None):
@@ -83,7 +87,26 @@ class Replay(Source):
             str(name): self._beside(str(name), each) for name, each in (observed or {}).items()
         }
 
+    def check_times(self, name: str, values: Any) -> None:
+        """Refuse a pandas Series, one value a slot, whose times are not those of the slots."""
+        index, times = _index_of(values), None
+        if index is not None and index.dtype.kind == "M" and len(index) == self.values.size:
+            times = self.times()
+        if times is None or self.start is None:
+            return
+        ours, theirs = times, index.tz_localize(None)
+        if index.tz and (offset := _moment(self.start).utcoffset()) is not None:
+            shifts = np.rint(self._clock_shifts() * 3600).astype("timedelta64[s]")
+            ours, theirs = times - shifts - np.timedelta64(offset), index.tz_convert(None)
+        if (differ := ~(np.abs(theirs.to_numpy() - ours) <= np.timedelta64(1, "s"))).any():
+            slot = differ.argmax()
+            raise ValueError(
+                f"{name} must have the times of the source, but has {index[slot]} where the source "
+                f"has {times[slot].item()}; match them with reindex, or pass its values alone."
+            )
+
     def _beside(self, name: str, values: Any) -> Floats:
+        self.check_times(name, values)
         values = checks.series(name, values, unit="")
         if values.size != self.values.size:
             raise ValueError(
@@ -194,20 +217,53 @@ def _moment(start: str) -> datetime:
         ) from None
 
 
-def from_pandas(series: Any) -> Replay:
-    """Replay a pandas Series, with the slot length of its time index if it has one."""
+def local_clock(
+    starts: NDArray[np.datetime64], slot_hours: float, utc_offset: float | None
+) -> dict[str, Any]:
+    """Return the arguments of `Replay` for slots that begin at these local times."""
+    hour = np.timedelta64(1, "h")
+    hours = (starts - starts.astype("datetime64[D]")) / hour
+    first: datetime = starts[0].astype("datetime64[us]").item()
+    if utc_offset is not None:
+        first = first.replace(tzinfo=timezone(timedelta(minutes=round(utc_offset * 60))))
+    even = np.allclose(np.diff(starts) / hour, slot_hours, rtol=1e-9, atol=0)
+    return {"start": first.isoformat(), "start_hour": hours[0], "hours": None if even else hours}
+
+
+def _index_of(values: Any) -> Any:
+    """Return the index of a pandas Series, with any periods as their starts, or else None."""
+    index: Any = values.index if hasattr(values, "hasnans") and hasattr(values, "index") else None
+    return index.to_timestamp() if hasattr(index, "to_timestamp") else index
+
+
+def from_pandas(series: Any, **arguments: Any) -> Replay:
+    """Replay a pandas Series of Δ, with the slot length and the clock of any time index.
+
+    The other arguments are those of `Replay`. Series given for `prices`, `export_prices` or in
+    `observed` must have the same index.
+    """
+    index = _index_of(series)
+    if index is None:
+        raise ValueError(f"from_pandas needs one pandas Series, not a {type(series).__name__}.")
+    for name in arguments:
+        checks.choice("argument", name, list(inspect.signature(Replay).parameters)[1:])
     values = series.to_numpy(na_value=np.nan) if series.hasnans else series.to_numpy()
-    index = series.index
-    if hasattr(index, "to_timestamp"):
-        index = index.to_timestamp()
+    if index.dtype.kind != "M":
+        for name in ("prices", "export_prices"):
+            if (other := _index_of(arguments.get(name))) is not None and not other.equals(index):
+                raise ValueError(f"{name} must have the index of the source; use reindex.")
     if index.dtype.kind not in "mM" or len(index) < 2:
-        return Replay(values)
+        return Replay(values, **arguments)
     hours = (index[1:] - index[:-1]).total_seconds().to_numpy() / 3600
     uneven = np.flatnonzero((hours != hours[0]) | (hours <= 0))
     if uneven.size:
         raise ValueError(
             f"source must have evenly rising times, but {index[uneven[0] + 1]} follows "
-            f"{index[uneven[0]]}; sort and resample it, or pass its values alone."
+            f"{index[uneven[0]]}; sort and resample it, give it a time zone with tz_localize if "
+            "the clocks change there, or pass its values alone."
         )
-    start = index[0].hour + index[0].minute / 60 if index.dtype.kind == "M" else None
-    return Replay(values, slot_hours=hours[0], start_hour=start)
+    clock: dict[str, Any] = {"slot_hours": hours[0]}
+    if index.dtype.kind == "M":
+        offset = index.tz and index[0].utcoffset() / timedelta(hours=1)
+        clock |= local_clock(index.tz_localize(None).to_numpy(), hours[0], offset)
+    return Replay(values, **clock | arguments)

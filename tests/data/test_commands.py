@@ -49,3 +49,10 @@ def test_a_file_is_scored_on_its_test_split(report, write):
 def test_a_data_option_without_a_file_is_an_error(report):
     result = report("score", "min-generation", "--task", "Generation-v0", "--over-provision", 0)
     assert result == (2, "--over-provision needs --data FILE.\n")
+
+
+def test_inspect_says_how_a_price_is_read(report, write):
+    path = write("time,Price (ct/kWh)\n00:00,30\n01:00,-5\n")
+    result = report("inspect", path, "--price", "price", "--set", "power_unit=kW")
+    assert (result["total"], result["unit"], result["checks"]) == (25, "ct/kWh", None)
+    assert result["notes"][-1].endswith("-0.05 to 0.3 €/kWh.")

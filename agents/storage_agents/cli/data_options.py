@@ -37,6 +37,11 @@ class FileOptions:
     timezone: Annotated[str | None, _reading("ZONE", "Whose daylight saving applies, or UTC.")] = (
         None
     )
+    stamps: Annotated[
+        list[str] | None,
+        _reading("WHICH", "Times mark a slot's start or end. FILE:end speaks for one file."),
+    ] = None
+    price_unit: Annotated[str | None, _reading("UNIT", "Such as EUR/MWh or ct/kWh.")] = None
     slot_minutes: Annotated[float | None, _reading("MINUTES", "The time between rows.")] = None
     repeated: Annotated[str | None, _reading("WHICH", "Keep a time's first or last row.")] = None
     blank_rows: Annotated[str | None, _reading("HOW", "skip or missing, if there is no time.")] = (
@@ -93,7 +98,7 @@ class DataOptions(FileOptions):
         float | None, _series("MINUTES", "The predictor's lead; one slot by default.")
     ] = None
     lags: Annotated[int | None, _series("N", "Slots that the predictor sees; 6 by default.")] = None
-    over_provision: Annotated[float | None, _series("MW", "Schedule this much to spare.")] = None
+    over_provision: Annotated[float | None, _series("POWER", "Schedule this much to spare.")] = None
     test_fraction: Annotated[
         float | None, _series("SHARE", "The share held out at the end; a third by default.")
     ] = None
@@ -101,13 +106,16 @@ class DataOptions(FileOptions):
     time_of_day: Annotated[
         bool, _series(None, "Let agents observe the time of day.", "--time-of-day")
     ] = False
-    price: Annotated[str | None, _series("NAME", "The price of generation in each slot.")] = None
+    price: Annotated[str | None, _series("NAME", "The price of buying in each slot.")] = None
+    export_price: Annotated[
+        str | None, _series("NAME", "The price of selling, which may be the same column.")
+    ] = None
     observe: Annotated[
         list[str] | None,
         _series("NAME", "Let agents see this column, known at the slot's start. Repeatable."),
     ] = None
 
-    def recipe(self) -> dict[str, Any] | None:
+    def recipe(self, power_unit: str | None = None) -> dict[str, Any] | None:
         """Read the file, say how on standard error, and return the recipe for `source=`."""
         options = self.given()
         if options.pop("data", None) is None:
@@ -117,4 +125,4 @@ class DataOptions(FileOptions):
         from storage_env.data import from_file  # pandas loads only for data
 
         assert self.data is not None
-        return from_file(self.data, **options).recipe()
+        return from_file(self.data, power_unit=power_unit, **options).recipe()

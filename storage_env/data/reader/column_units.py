@@ -10,9 +10,10 @@ from storage_env.data.reader.cells import Mask
 from storage_env.data.reader.decoding import fold
 from storage_env.data.reader.layout import Layout, cell_of, is_label, text_of
 from storage_env.data.reader.matrix import Row
-from storage_env.data.reader.numbers import is_missing, is_number
+from storage_env.data.reader.numbers import currency_signs, is_missing, is_number
 from storage_env.data.reader.options import ReadOptions
 from storage_env.data.reader.units import (
+    POWER_UNITS,
     UNIT_HEADING,
     Unit,
     find_unit,
@@ -72,7 +73,22 @@ def unit_of(
             cells.append(cell)
         else:
             texts.append(cell)
-    return find_unit(name, cells, texts, hints, slot_hours, notes), factors
+    cells += currency_signs(layout.sample_of(column))
+    usual = POWER_UNITS[options.power_unit]
+    return find_unit(name, cells, texts, hints, slot_hours, usual, notes), factors
+
+
+def labels_of(layout: Layout, column: int, data: Mask, remarks: Sequence[Row]) -> tuple[str, ...]:
+    """Return a column's whole heading, and then other text that may give its unit."""
+    heading = [layout.names[column], *(cell_of(row, column) for row in layout.subheaders)]
+    heading += currency_signs(layout.body.column(column)[data].shapes)
+    beside = [
+        cell
+        for i in range(len(layout.names))
+        if any(map(is_label, layout.sample_of(i)[:1]))
+        for cell in layout.body.column(i)[data].shapes
+    ]
+    return " ".join(heading), *beside, *map(text_of, [*layout.titles, *remarks])
 
 
 def _mentions(text: str, names: Sequence[str]) -> bool:

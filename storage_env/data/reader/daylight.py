@@ -16,7 +16,8 @@ COMMON_ZONES = (
 )
 
 
-def _offsets(zone: str, instants: Integers) -> Integers:
+def utc_offsets(zone: str, instants: Integers) -> Integers:
+    """Return how far the zone's clock is ahead of UTC at each instant."""
     utc = pd.DatetimeIndex(instants.astype("datetime64[ms]"), tz="UTC")
     local = utc.tz_convert(zone).tz_localize(None).to_numpy().astype("datetime64[ms]")
     return np.asarray(local.astype(np.int64) - instants)
@@ -24,9 +25,9 @@ def _offsets(zone: str, instants: Integers) -> Integers:
 
 def _changes(zone: str, days: Integers) -> Iterator[tuple[int, int]]:
     """Yield what the clock reads as it is changed, and by how much it moves."""
-    for day in days[np.flatnonzero(np.diff(_offsets(zone, days)))]:
+    for day in days[np.flatnonzero(np.diff(utc_offsets(zone, days)))]:
         instants = day + np.arange(0, DAY + 1, 15 * MINUTE)
-        ahead = _offsets(zone, instants)
+        ahead = utc_offsets(zone, instants)
         step = np.flatnonzero(np.diff(ahead))[0]
         yield int(instants[step + 1] + ahead[step]), int(ahead[step + 1] - ahead[step])
 
@@ -40,7 +41,7 @@ def clock_shifts(times: Integers, present: Mask, zone: str, days: Integers | Non
     order = np.argsort(times if days is None else days, kind="stable")
     ordered = (times if days is None else days)[order]
     moves = np.zeros(times.size + 1, dtype=np.int64)
-    moves[0] = _offsets(zone, calendar[:1])[0]
+    moves[0] = utc_offsets(zone, calendar[:1])[0]
     shifts = np.zeros(times.size, dtype=np.int64)
     for reading, move in _changes(zone, calendar):
         # Hour-ending files still stamp a row with the reading itself.

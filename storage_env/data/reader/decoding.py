@@ -14,6 +14,7 @@ UNKNOWN_ENCODING = (
     "shift_jis, gbk, big5, euc_kr, cp1251 (Cyrillic), cp1250 (Central European) or "
     "cp1252 (Western)."
 )
+BY_PANDAS = "or load it with pandas and pass its columns as Series to storage_env.data.from_pandas"
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -28,6 +29,8 @@ _OTHER_FORMATS = {
     rb"PAR1": "a Parquet file; save it as CSV",
     rb"(?s).{257}ustar": "a tar archive; unpack it first",
     rb"(?i)\W*<(!doctype|html|table|\?xml)": "HTML or XML; open it and save it as CSV or .xlsx",
+    rb'(\xef\xbb\xbf)?\s*(\[\s*[\[{]|\{\s*")': "JSON; download the data as CSV",
+    rb"\W*(100,NEM1[23],|200,\w{10},.*\s+300,\d{8},)": "NEM12 meter data; export a plain table",
 }
 _CODE_PAGES = (
     *("cp932", "gb18030", "cp949", "cp950", "euc_jp", "cp1251", "koi8_r", "cp866", "cp1250"),
@@ -49,6 +52,10 @@ _WESTERN = re.compile(
 )
 
 
+class OtherFormatError(ValueError):
+    """The file is in a known format that holds no plain table."""
+
+
 def fold(name: str) -> str:
     """Return a name without what does not matter: letter case, padding and Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("\u200b", "").split())
@@ -61,7 +68,7 @@ def to_utf8(content: bytes, encoding: str | None, words: Sequence[str], notes: l
     """
     for signature, description in _OTHER_FORMATS.items():
         if re.match(signature, content[:300]):
-            raise ValueError(f"The file is {description}.")
+            raise OtherFormatError(f"The file is {description}.")
     if encoding := encoding or _marked_encoding(content):
         text = _decoded(content, encoding) or _decoded(
             content, _SUPERSETS.get(codecs.lookup(encoding).name, encoding)

@@ -28,6 +28,8 @@ def close_gaps(series: Series, fill: str | None, notes: list[str]) -> tuple[Floa
         advice = (
             "that is too much to fill" if mostly_gaps else "give --fill previous, linear or zero"
         )
+        for code in series.codes:
+            advice += f", or --missing none if its {code:g} is a reading and marks no gap"
         raise ValueError(
             f"Column {series.name!r} has a gap of {counted(lengths[gap], 'slot')} {place}{others}; "
             f"{advice}."

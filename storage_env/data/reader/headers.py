@@ -107,6 +107,7 @@ class Rank(NamedTuple):
     not_units: bool
     strength: int
     fitting_share: float
+    distinct: bool  # No name stands twice, as one does in a row of types.
     closeness: int  # Less for each row of other names between the header and the data.
 
 
@@ -114,13 +115,17 @@ def rank(layout: Layout, names: Sequence[str]) -> Rank:
     """Weigh a layout as the table that holds these columns."""
     labels = list(filter(None, layout.header.cells))
     fitting_share = _fitting_share(layout)
+    # The empty cells of a padded title go by their positions too, but head no columns.
+    title = layout.header.line and fitting_share < 0.5
+    known = [name for name in layout.names if not (title and re.fullmatch(r"#\d+", name))]
     return Rank(
-        named=sum(bool(matches(name, layout.names)) for name in names),
+        named=sum(bool(matches(name, known)) for name in names),
         spread=bool(layout.spread),
         fits=fitting_share >= 0.5,
         not_units=2 * sum(map(is_unit, labels)) < len(labels),
         strength=_strength(layout),
         fitting_share=fitting_share,
+        distinct=len(set(labels)) == len(labels),
         closeness=-sum(not any(map(is_unit, row.cells)) for row in layout.subheaders),
     )
 
@@ -184,7 +189,14 @@ def turned(grid: Grid, series: list[Row]) -> Layout | None:
 
 
 def _headless(grid: Grid) -> Layout | None:
-    start = next((i for i, row in enumerate(grid.head) if _is_all_values(row)), None)
+    def is_data(row: Row, following: Row) -> bool:
+        times, later = (list(map(is_written_time, each.cells)) for each in (row, following))
+        return _is_all_values(row) or (
+            any(times) and times == later and any(map(is_number, row.cells))
+        )
+
+    pairs = zip_longest(grid.head, grid.head[1:], fillvalue=Row(0, []))
+    start = next((i for i, pair in enumerate(pairs) if is_data(*pair)), None)
     if start is None:
         return None
     header = Row(0, [""] * len(grid.head[start].cells))

@@ -2,20 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from storage_env.data.reader.cells import UNREADABLE, listed
-from storage_env.data.reader.decoding import UNKNOWN_ENCODING, fold
+from storage_env.data.reader.decoding import BY_PANDAS, UNKNOWN_ENCODING, OtherFormatError, fold
 from storage_env.data.reader.inputs import File, grids_of
 from storage_env.data.reader.layout import Layout
-from storage_env.data.reader.numbers import is_number
+from storage_env.data.reader.numbers import currency_signs, is_number
 from storage_env.data.reader.options import ReadOptions, as_names
 from storage_env.data.reader.pieces import Piece
 from storage_env.data.reader.roles import time_columns
 from storage_env.data.reader.tables import find_tables
 from storage_env.data.reader.timeline import Timeline
+from storage_env.data.reader.units import is_price
 
 
 class _Table(NamedTuple):
@@ -30,31 +32,41 @@ def find_pieces(
     plain: list[str],
     options: ReadOptions,
     notes: list[str],
+    needs_power: bool,
 ) -> list[Piece]:
-    """Return the tables that hold any of the columns. Without `names`, the only one is meant."""
+    """Return the tables that hold any of the columns.
+
+    Without `names`, the only column of numbers is meant. With the name "none", no column is.
+    """
     tables, empty = [], []
-    words = [
-        *names,
-        *plain,
-        *as_names(options.time),
-        *(w for pair in options.conditions for w in pair),
-    ]
+    only = not names
+    names = [] if names == ["none"] and not needs_power else names
+    words = [*names, *plain, *as_names(options.time), *chain(*options.conditions)]
     for file in files:
         own = [_within(name, file) for name in names + plain]
         try:
-            layouts = find_tables(grids_of(file.content, options, words, notes), own, options)
+            layouts, every = find_tables(
+                grids_of(file.content, options, words, notes), own, options
+            )
         except ValueError as error:
-            raise ValueError(f"{file.name}: {error}" if files[1:] else str(error)) from error
-        tables += [_Table(file, layout, layouts) for layout in layouts]
+            other = isinstance(error, OtherFormatError)
+            text = f"{str(error)[:-1]}, {BY_PANDAS}." if other else str(error)
+            raise ValueError(f"{file.name}: {text}" if files[1:] else text) from error
+        tables += [_Table(file, layout, every) for layout in layouts]
         empty += [] if layouts else [file]
     for file in empty:
         place = f" under line {options.header_line}" if options.header_line else ""
         if file.asked_for or not tables:
             raise ValueError(
-                f"{file.name if files[1:] else 'The file'} holds no table of numbers{place}."
+                f"{file.name if files[1:] else 'The file'} holds no table of numbers{place}; "
+                f"check --separator and --header-line, {BY_PANDAS}."
             )
         notes.append(f"Skipped {file.name}, which holds no table of numbers.")
-    names = (names or [_only_number_column(tables, plain, options)]) + plain
+    if only and len(names := _number_columns(tables, plain, options, needs_power)) != 1:
+        if needs_power:
+            raise ValueError(f"Name a column with --column; {_columns_of(tables)}.")
+        names = []
+    names = names + plain
     found = [
         {
             i: layout.find(column)
@@ -75,6 +87,11 @@ def find_pieces(
             raise ValueError(
                 f"Column {name} is {listed(sorted(headings))} in different tables; give a name."
             )
+    for text in as_names(options.stamps):
+        if all(":" in _within(text, file) for file in files):
+            raise ValueError(
+                f"--stamps {text} names none of {listed(each.name for each in files)}."
+            )
     used = [(table, wanted) for table, wanted in zip(tables, found, strict=True) if wanted]
     used_files = {table.file.name for table, _ in used}
     for (file, layout, _), wanted in zip(tables, found, strict=True):
@@ -90,7 +107,7 @@ def find_pieces(
         Piece(
             layout,
             wanted,
-            _options_for(layout, layouts, options),
+            _options_for(file, layout, layouts, options),
             file.name * (len(files) > 1),
             siblings,
         )
@@ -114,32 +131,35 @@ def _columns_of(tables: Sequence[_Table]) -> str:
     )
 
 
-def _only_number_column(tables: Sequence[_Table], plain: list[str], options: ReadOptions) -> str:
+def _number_columns(
+    tables: Sequence[_Table], plain: list[str], options: ReadOptions, with_prices: bool
+) -> list[str]:
     numeric = set()
-    for _, layout, _ in tables:
+    for file, layout, _ in tables:
         taken = {
             *time_columns(layout, [], options),
-            *(i for name in plain for i in layout.matches(name)),
+            *(i for name in plain for i in layout.matches(_within(name, file))),
         }
         for i in layout.spread[:1] or set(range(len(layout.names))) - taken:
-            if any(map(is_number, layout.sample_of(i))):
-                numeric.add(
-                    layout.names[i] if layout.matches(layout.names[i]) == [i] else f"#{i + 1}"
-                )
-    if len(numeric) != 1:
-        raise ValueError(f"Name a column with --column; {_columns_of(tables)}.")
-    return numeric.pop()
+            name, sample = layout.names[i], layout.sample_of(i)
+            money = currency_signs(sample) or (is_price(name) and not with_prices)
+            if any(map(is_number, sample)) and not money:
+                numeric.add(name if layout.matches(name) == [i] else f"#{i + 1}")
+    return list(numeric)
 
 
-def _options_for(layout: Layout, layouts: Sequence[Layout], options: ReadOptions) -> ReadOptions:
-    """Leave out each `where` and `time` that names a column which only other tables have."""
+def _options_for(
+    file: File, layout: Layout, layouts: Sequence[Layout], options: ReadOptions
+) -> ReadOptions:
+    """Leave out each `where`, `time` and `stamps` that is meant only for other tables."""
 
     def applies(text: str) -> bool:
         name = text.partition("=")[0]
         return bool(layout.matches(name)) or not any(other.matches(name) for other in layouts)
 
     where, time = (list(filter(applies, as_names(each))) for each in (options.where, options.time))
-    return replace(options, where=where, time=time)
+    stamps = [_within(text, file) for text in sorted(as_names(options.stamps), key=len)]
+    return replace(options, where=where, time=time, stamps=[s for s in stamps if ":" not in s][-1:])
 
 
 def joint_timelines(pieces: Sequence[Piece], notes: list[str]) -> list[Timeline]:

@@ -51,7 +51,7 @@ def without_totals(
                 f"Column {series.name!r} keeps rising, as a meter's running total does; give "
                 "--differences to use the rise in each slot, or --no-differences if it is none."
             )
-    if not differences:
+    if not (differences and columns):
         return list(columns)
     totals = [bool(_keeps_rising(one)) or not np.ptp(one.values) for one in columns]
     if not any(totals):

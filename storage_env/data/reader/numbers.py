@@ -16,6 +16,7 @@ MISSING_MARKS = frozenset(
     | {"missing", "empty", "no data", "not available"}
 )
 _SENTINELS = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999)
+_CURRENCY = "[$€£¥₹₩]"
 _SPACES = " '’\xa0\u202f\u2009"
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
 _EXACT_DIGITS = 15
@@ -27,7 +28,9 @@ def _pattern(decimal: str) -> re.Pattern[str]:
     whole = rf"(?:0+|0{{1,3}}(?:[{group}{_SPACES}]000)+|00?(?:[{group}]00)+[{group}]000)"
     size = rf"(?:{whole}(?:{mark}0*)?|{mark}0+)(?:[eE][-+]?0+)?"
     padding = r"[^\S\x1c-\x1f]*"  # The white space that float() strips.
-    return re.compile(rf"{padding}'?(?:[-+−–]?{size}|\({size}\)|{size}-){padding}")
+    size = rf"(?:{_CURRENCY}\s*)?{size}(?:\s?{_CURRENCY})?"
+    signed = rf"(?:{_CURRENCY}\s*)?(?:[-+−–]?{size}|\({size}\)|{size}-)"
+    return re.compile(rf"{padding}'?{signed}{padding}")
 
 
 _PATTERNS = {decimal: _pattern(decimal) for decimal in _DECIMAL_MARKS}
@@ -42,6 +45,11 @@ def _readings(shape: str) -> frozenset[str]:
 def is_number(text: str) -> bool:
     """Tell whether the text is a number under either decimal mark."""
     return bool(_readings(shape_of(text)))
+
+
+def currency_signs(cells: Iterable[str]) -> list[str]:
+    """Return the different currency signs in these cells."""
+    return sorted(set(re.findall(_CURRENCY, "".join(cells))))
 
 
 def is_missing(text: str) -> bool:
@@ -66,8 +74,8 @@ def parse_numbers(
     separator: str | None,
     options: ReadOptions,
     notes: list[str],
-) -> Floats:
-    """Return a column's values, with NaN where one is missing.
+) -> tuple[Floats, tuple[float, ...]]:
+    """Return a column's values, with NaN where one is missing, and the codes taken for that.
 
     `neighbours` are cells of other columns, which may show what the decimal mark is.
     """
@@ -190,12 +198,13 @@ def _isolated_codes(values: Floats) -> dict[float, float]:
 
 def _without_sentinels(
     values: Floats, cells: Cells, name: str, options: ReadOptions, notes: list[str]
-) -> Floats:
+) -> tuple[Floats, tuple[float, ...]]:
     """Blank out codes such as −9999. They could be readings, so the others must rule that out."""
     if marks := as_names(options.missing):
         codes = [float(mark) for mark in marks if re.fullmatch(r"-?\d+(\.\d+)?", mark)]
-        return np.where(np.isin(values, codes), np.nan, values)
-    for code, reach in _isolated_codes(values).items():
+        return np.where(np.isin(values, codes), np.nan, values), ()
+    reaches = _isolated_codes(values)
+    for code, reach in reaches.items():
         rows = values == code
         if code > 0 or reach > 0.02:
             raise ValueError(
@@ -203,5 +212,4 @@ def _without_sentinels(
                 f"give --missing={code:g} if it marks a missing value, or --missing none if not."
             )
         notes.append(f"Took {code:g} in {name!r} as missing; --missing none keeps it.")
-        values = np.where(rows, np.nan, values)
-    return values
+    return np.where(np.isin(values, list(reaches)), np.nan, values), tuple(reaches)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from storage_env import checks
-from storage_env.data.reader.units import stated_size
+from storage_env.data.reader.units import POWER_UNITS, stated_size
 
 Names = str | Sequence[str]
 
@@ -17,6 +17,7 @@ _CHOICES = {
     "fill": ("previous", "linear", "zero"),
     "repeated": ("first", "last"),
     "blank_rows": ("skip", "missing"),
+    "power_unit": POWER_UNITS,
 }
 
 
@@ -49,6 +50,8 @@ class ReadOptions:
     blank_rows: str | None = None
     fill: str | None = None
     differences: bool | None = None
+    stamps: Names | None = None
+    power_unit: str = "MW"  # That of a column which names none.
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -63,6 +66,8 @@ class ReadOptions:
         for text in as_names(self.where):
             if "=" not in text:
                 raise ValueError(f"where must have the form COLUMN=VALUE, not {text!r}.")
+        for text in as_names(self.stamps):
+            checks.choice("stamps", text.rpartition(":")[2], ("start", "end"))
         if self.header_line is not None:
             checks.integer("header_line", self.header_line, 0)
         if self.slot_minutes is not None:

@@ -10,18 +10,18 @@ import numpy as np
 from storage_env.checks import Floats
 from storage_env.data.reader.cells import Cells, Mask, counted, describe_lines, shorten
 from storage_env.data.reader.clocks import clocks
-from storage_env.data.reader.column_units import unit_of
+from storage_env.data.reader.column_units import labels_of, unit_of
 from storage_env.data.reader.grids import SEPARATORS
 from storage_env.data.reader.layout import Layout, text_of
 from storage_env.data.reader.matrix import Row
 from storage_env.data.reader.numbers import parse_numbers
 from storage_env.data.reader.options import ReadOptions
 from storage_env.data.reader.roles import time_columns
-from storage_env.data.reader.rows import data_rows
+from storage_env.data.reader.rows import data_rows, what_tells_apart
 from storage_env.data.reader.series import Series
 from storage_env.data.reader.spread import gather, spread_roles
 from storage_env.data.reader.stamps import HOUR
-from storage_env.data.reader.timeline import Timeline, find_timeline, untimed
+from storage_env.data.reader.timeline import RepeatedTimeError, Timeline, find_timeline, untimed
 from storage_env.data.reader.units import Unit
 
 
@@ -64,7 +64,7 @@ class Piece:
                 self._columns = {i: layout.body.column(i)[self._data] for i in {*values, *roles}}
             self._roles, self._lines = roles, self._columns[values[0]].lines
             self._numbers = {i: self._parse(i, self._columns[i]) for i in dict.fromkeys(values)}
-        self._missing = np.isnan(list(self._numbers.values()))
+        self._missing = np.isnan([numbers for numbers, _ in self._numbers.values()])
 
     def timeline(self, **settings: str | None) -> Timeline:
         """Put the rows on a clock, with these options changed."""
@@ -76,7 +76,14 @@ class Piece:
                 return untimed(present, options)
             titles = [row.cells[0] for row in self.layout.titles]
             ways = clocks(self._roles, self._columns, self._names, titles, options)
-            return find_timeline(ways, present, self._lines, options)
+            try:
+                return find_timeline(ways, present, self._lines, options)
+            except RepeatedTimeError as repeat:
+                first, second = self._lines[list(repeat.args)]
+                advice = what_tells_apart(self.layout, self._data, self._columns, first, second)
+                raise ValueError(
+                    f"Lines {first} and {second} have the same time; {advice}."
+                ) from None
 
     def series(self, timeline: Timeline, powers: int) -> dict[int, Series]:
         """Return each wanted column. Only those before position `powers` get a unit."""
@@ -91,12 +98,21 @@ class Piece:
             early = clock.ending * (step or 0)
             instants = timeline.origin - early + timeline.slots * (step or 0)
             starts = clock.times[rows] - early
+            if early and clock.offsets is not None:
+                # A slot that ends as the clocks change began under the earlier offset.
+                starts[1:] -= np.diff(clock.offsets[rows]) * (np.diff(timeline.slots) == 1)
+        offsets, zone = clock.offsets if clock else None, timeline.zone
+        if offsets is not None and not offsets.any():
+            zone = self.options.timezone
         found = {}
         for position, column in self.wanted.items():
-            values, unit = self._numbers[column], Unit(None)
+            (values, codes), unit = self._numbers[column], Unit(None)
+            labels = []
             if position < powers:
                 unit, factors = self._unit(column, step / HOUR if step else None)
                 values = values * factors
+            else:
+                labels = [labels_of(self.layout, column, self._data, self._remarks)]
             series = Series(
                 name=self._names[column],
                 unit=unit,
@@ -104,6 +120,10 @@ class Piece:
                 timed=timed,
                 dated=timed and bool(clock and clock.dated),
                 ending=bool(clock and clock.ending),
+                zone=zone,
+                in_utc=offsets is not None or bool(zone and self.options.timezone),
+                labels=tuple(labels),
+                codes=codes,
                 values=values[rows],
                 instants=instants,
                 starts=starts,
@@ -151,7 +171,7 @@ class Piece:
             factors = factors[np.searchsorted(self.layout.body.lines[self._data], self._lines)]
         return unit, factors
 
-    def _parse(self, column: int, cells: Cells) -> Floats:
+    def _parse(self, column: int, cells: Cells) -> tuple[Floats, tuple[float, ...]]:
         layout, names = self.layout, self._names
         others = (i for i in range(len(names)) if i not in self._roles)
         neighbours = (cell for i in others for cell in layout.sample_of(i))

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from storage_env import checks
 from storage_env.checks import Floats
-from storage_env.data.reader.cells import UNREADABLE
+from storage_env.data.reader.cells import UNREADABLE, Integers
+from storage_env.data.reader.daylight import utc_offsets
 from storage_env.data.reader.decoding import UNKNOWN_ENCODING
 from storage_env.data.reader.gaps import close_gaps
 from storage_env.data.reader.inputs import Paths, find_files, open_files
@@ -18,8 +19,9 @@ from storage_env.data.reader.meters import without_totals
 from storage_env.data.reader.options import ReadOptions
 from storage_env.data.reader.pieces import Piece
 from storage_env.data.reader.series import Series, join, line_up
+from storage_env.data.reader.slot_ends import with_slot_ends
 from storage_env.data.reader.stamps import DAY, HOUR
-from storage_env.data.reader.units import Unit
+from storage_env.data.reader.units import POWER_UNITS, Unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +29,10 @@ class Reading:
     """One column of a file: evenly spaced, oldest first, and with no gaps.
 
     `values` are as the file writes them, and `filled` marks those that were filled in. `starts`
-    holds when each slot begins by the file's own clock, if it has dates. `notes` say what was
-    understood and what was skipped.
+    holds when each slot begins by the file's own clock, if it has dates. `local_starts` go by the
+    local clock, which differs if a file in UTC is given a time zone, and `utc_offset` is that
+    clock's first offset in hours, if known. `notes` say what was understood and what was
+    skipped. `labels` hold what each table says of a column that is no power.
     """
 
     column: str
@@ -39,6 +43,9 @@ class Reading:
     starts: NDArray[np.datetime64] | None
     first_hour: float | None
     notes: tuple[str, ...]
+    local_starts: NDArray[np.datetime64] | None = None
+    utc_offset: float | None = None
+    labels: tuple[tuple[str, ...], ...] = ()
 
     @property
     def count(self) -> int:
@@ -53,7 +60,11 @@ class Reading:
     @property
     def megawatts(self) -> Floats:
         """The mean power of each slot in MW."""
-        return self.values * self.unit.to_megawatts(self.slot_hours)
+        return self.power("MW")
+
+    def power(self, unit: str) -> Floats:
+        """Return the mean power of each slot in `"MW"` or `"kW"`."""
+        return self.values * (self.unit.to_megawatts(self.slot_hours) / POWER_UNITS[unit].megawatts)
 
 
 def read(path: Paths, column: str | None = None, **options: Any) -> Reading:
@@ -70,13 +81,17 @@ def read_columns(
     names: Sequence[str],
     *,
     plain: Sequence[str] = (),
+    prices: Sequence[str] = (),
     searched: bool = False,
+    asking: bool = True,
     **options: Any,
 ) -> list[Reading]:
     """Read several columns, over the span in which all of them have readings.
 
-    The `plain` columns come last. They are no power, so no unit is looked for. With `searched`,
-    the paths are what a folder held, and a file that has none of the columns is skipped.
+    The `prices` and then the `plain` columns come last. They are no power, so no unit is looked
+    for, and beside `prices` there need be no power at all. With `searched`, the paths are what a
+    folder held, and a file that has none of the columns is skipped. Without `asking`, stamps that
+    may be the ends of slots are taken as their starts.
     """
     for option in options:
         checks.choice("option", option, [field.name for field in fields(ReadOptions)])
@@ -85,9 +100,15 @@ def read_columns(
     paths, in_folder = find_files(path)
     files = open_files(paths, searched or in_folder, notes)
     try:
-        pieces = find_pieces(files, list(names), list(plain), settings, notes)
-        columns = _columns(pieces, len(names) or 1, settings, notes)
-        closed = [close_gaps(series, settings.fill, notes) for series in columns]
+        pieces = find_pieces(files, list(names), [*prices, *plain], settings, notes, not prices)
+        powers = 1 + max(max(piece.wanted) for piece in pieces) - len(prices) - len(plain)
+        columns = _columns(pieces, powers, settings, asking, notes)
+        # An inverter's empty night is 0, but a missing price is not.
+        held = range(powers, powers + len(prices)) if settings.fill == "zero" else ()
+        closed = [
+            close_gaps(series, "previous" if i in held else settings.fill, notes)
+            for i, series in enumerate(columns)
+        ]
     except ValueError as error:
         if UNREADABLE in str(error):
             raise ValueError(UNKNOWN_ENCODING) from None
@@ -96,6 +117,8 @@ def read_columns(
     if first.step is None:
         notes.append("The file does not give the length of a slot; --slot-minutes does.")
     timed = first.timed and first.step is not None
+    dated = timed and first.dated
+    local, offset = _local_clock(columns, [each[2] for each in closed]) if dated else (starts, None)
     return [
         Reading(
             column=series.name,
@@ -103,23 +126,40 @@ def read_columns(
             filled=filled,
             unit=series.unit,
             slot_hours=first.step / HOUR if first.step else None,
-            starts=starts.view("datetime64[ms]") if timed and first.dated else None,
+            starts=starts.view("datetime64[ms]") if dated else None,
             first_hour=float(starts[0] % DAY / HOUR) if timed else None,
             notes=tuple(
                 dict.fromkeys(note.replace(UNREADABLE, "unreadable text") for note in notes)
             ),
+            local_starts=local.view("datetime64[ms]") if dated else None,
+            utc_offset=offset,
+            labels=series.labels,
         )
         for series, (values, filled, _) in zip(columns, closed, strict=True)
     ]
 
 
+def _local_clock(
+    columns: Sequence[Series], starts: Sequence[Integers]
+) -> tuple[Integers, float | None]:
+    """Return the first clock that is not UTC, and by how many hours it starts ahead of UTC."""
+    instants = columns[0].instants[0] + np.arange(starts[0].size) * columns[0].stride
+    clocks = [
+        instants + utc_offsets(series.zone, instants) if series.zone else own
+        for series, own in zip(columns, starts, strict=True)
+    ]
+    local = next((clock for clock in clocks if (clock != instants).any()), instants)
+    return local, float(local[0] - instants[0]) / HOUR if columns[0].in_utc else None
+
+
 def _columns(
-    pieces: Sequence[Piece], powers: int, options: ReadOptions, notes: list[str]
+    pieces: Sequence[Piece], powers: int, options: ReadOptions, asking: bool, notes: list[str]
 ) -> list[Series]:
     """Return each column whole, from all the pieces that hold it."""
     parts: dict[int, list[Series]] = {}
     sayers: dict[str, list[str]] = {}
-    for piece, timeline in zip(pieces, joint_timelines(pieces, notes), strict=True):
+    timelines = with_slot_ends(pieces, joint_timelines(pieces, notes), asking)
+    for piece, timeline in zip(pieces, timelines, strict=True):
         for position, series in piece.series(timeline, powers).items():
             parts.setdefault(position, []).append(series)
         for note in piece.notes:

@@ -1,12 +1,13 @@
 """Telling the rows of data from blank rows, comments, repeated headers and footers."""
 
 import re
-from collections.abc import Sequence
+import shlex
+from collections.abc import Container, Sequence
 
 import numpy as np
 
 from storage_env.data.reader.cells import Cells, Integers, Mask, describe_lines, listed, shorten
-from storage_env.data.reader.decoding import fold
+from storage_env.data.reader.decoding import BY_PANDAS, fold
 from storage_env.data.reader.layout import Layout, cell_of, is_comment, is_label, text_of
 from storage_env.data.reader.matrix import Row
 from storage_env.data.reader.numbers import is_number
@@ -64,6 +65,34 @@ def data_rows(
     for i, choices in wanted.items():
         data = _select(column(i), data, layout.names[i], choices, notes)
     return data, [body.row(row) for row in np.flatnonzero(remarks)[-_MOST_REMARKS:]]
+
+
+def what_tells_apart(layout: Layout, data: Mask, read: Container[int], *lines: int) -> str:
+    """Say how to keep one of two rows that have the same time."""
+    body = layout.body
+    first, second = np.searchsorted(body.lines, lines)
+    found = []
+    for i in set(range(len(layout.names))) - set(layout.spread):
+        cells = body.column(i)
+        codes, texts = cells[data].distinct()
+        # A column of numbers names the series only if each number has as many rows.
+        names = is_label(cells.cell(first)) or not np.ptp(np.bincount(codes))
+        differs = cells.cell(first) != cells.cell(second)
+        if i not in read and names and differs and 2 * len(texts) <= codes.size:
+            found.append((len(texts), layout.names[i], sorted(texts)))
+    if found:
+        count, name, texts = min(found)
+        return (
+            f"column {name!r} tells the series apart ({listed(texts[:12])}{', …' * (count > 12)}), "
+            f"so pick one, as with --where {shlex.quote(f'{name}={texts[0].strip()}')}"
+        )
+    for row in map(body.row, first + np.flatnonzero(~data[first:second])):
+        if text_of(row) == text_of(layout.header):
+            return f"choose a table with --header-line {layout.header.line} or {row.line}"
+    return (
+        "give --timezone if the clocks go back then, --time if other columns give the time, or "
+        "--repeated first or last to drop one row"
+    )
 
 
 def _any(masks: Sequence[Mask]) -> Mask:
@@ -145,8 +174,8 @@ def _check_widths(
         row = wrong.argmax()
         raise ValueError(
             f"Line {body.lines[row]} has {widths[row]} cells where the header has {named}, so its "
-            "values cannot be matched to columns; correct the line or the header, or check "
-            "--separator."
+            "values cannot be matched to columns; correct the line or the header, check "
+            f"--separator, {BY_PANDAS}."
         )
     if short.any():
         notes.append(

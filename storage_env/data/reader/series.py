@@ -31,6 +31,10 @@ class Series:
     timed: bool
     dated: bool
     ending: bool  # The file stamps each slot with its end.
+    zone: str | None  # The time zone of the local clock, if it is given or shows.
+    in_utc: bool  # `instants` are known to be UTC.
+    labels: tuple[tuple[str, ...], ...]  # What each table says of a column that is no power.
+    codes: tuple[float, ...]  # Numbers that were taken to mark a missing value.
     values: Floats
     instants: Integers
     starts: Integers
@@ -75,7 +79,8 @@ def join(parts: Sequence[Series], repeated: str | None, notes: list[str]) -> Ser
     arrays: dict[str, Any] = {
         name: np.concatenate([getattr(part, name) for part in parts]) for name in _ARRAYS
     }
-    whole = replace(parts[0], step=step, timed=step is not None, **arrays)
+    labels = tuple(each for part in parts for each in part.labels)
+    whole = replace(parts[0], step=step, timed=step is not None, labels=labels, **arrays)
     whole = whole[np.argsort(whole.instants, kind="stable")]
     notes.append(f"Joined {len(parts)} parts of {first.name!r} by time, {whole.span()}.")
     if step is None:

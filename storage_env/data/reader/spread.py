@@ -71,7 +71,10 @@ def spread_in(grid: Grid, header_line: int | None) -> Layout | None:
     for index, row in enumerate(grid.head[:50]):
         if header_line not in (None, row.line):
             continue
-        if (runs := _slot_runs(row.cells)) and (found := _spread_over(under(grid, index), runs)):
+        # Beside a date, 2.30 is a reading and no time of day.
+        dated = any(is_date(cell) and not is_number(cell) for cell in row.cells)
+        runs = [] if dated else _slot_runs(row.cells)
+        if runs and (found := _spread_over(under(grid, index), runs)):
             return found
         days = tuple(i for i, cell in enumerate(row.cells) if i and is_date(cell))
         is_header = len(days) > 1 and not any(

@@ -25,18 +25,20 @@ from storage_env.data.reader.spread import spread_in
 from storage_env.data.reader.units import sizes_in
 
 
-def find_tables(grids: Iterable[Grid], names: Sequence[str], options: ReadOptions) -> list[Layout]:
-    """Return every table, with the file cut in the way that best gives these columns."""
-    ranked = []
+def find_tables(
+    grids: Iterable[Grid], names: Sequence[str], options: ReadOptions
+) -> tuple[list[Layout], list[Layout]]:
+    """Return the tables to read and all tables, cut in the way that best gives these columns."""
+    ranked, line = [], options.header_line
     for grid in grids:
-        if layout := _layout_of(grid, names, options.header_line):
+        if layout := _layout_of(grid, names, line and _first_copy(grid, line)):
             merit = rank(layout, names)
             ranked.append((merit, layout, grid))
             good = merit.named == len(names) and merit.fits and merit.strength > 1
             if grid.sheet is None and good:
                 break  # No wrong separator gives a table this good.
     if not ranked:
-        return []
+        return [], []
     top, best, grid = max(ranked, key=lambda entry: entry[0])
     sheets = [each.sheet for merit, _, each in ranked if each.sheet and merit.named == top.named]
     if len(sheets) > 1:
@@ -49,7 +51,34 @@ def find_tables(grids: Iterable[Grid], names: Sequence[str], options: ReadOption
             "The file has no header, and its commas could be decimal marks or separators; "
             "give --separator ';' for the first or --separator ',' for the second."
         )
-    return list(_tables_from(best, grid, names, options.header_line))
+    if line and not best.transposed:
+        grid = _chosen_part(best, grid, line, whole=bool(options.repeated or options.where))
+    tables = list(_tables_from(_layout_of(grid, names, line) if line else best, grid, names, line))
+    return tables, tables if not line or best.header.line == line else [best, *tables]
+
+
+def _first_copy(grid: Grid, line: int) -> int:
+    """Return the first line that has the same cells as this one."""
+    rows = grid.head if grid.head and line <= grid.head[-1].line else grid.between(line).head[:1]
+    cells = next((row.cells for row in rows if row.line == line), None)
+    return next((row.line for row in grid.head if row.cells == cells), line)
+
+
+def _chosen_part(layout: Layout, grid: Grid, line: int, whole: bool) -> Grid:
+    """Of tables under one header, keep those from this line until their times come again."""
+    body, header = layout.body, _words(layout.header)
+    times = [i for i, cell in enumerate(layout.sample[0].cells) if is_written_time(cell)]
+    start = first_row = 0
+    stamps = np.column_stack([body.column(i).distinct()[0] for i in times or [0]])
+    for stretch in _stretches_of_words(layout):
+        at = next((row.line for row in map(body.row, stretch) if _words(row) == header), 0)
+        if at == line:
+            start, first_row = body.lines[stretch[0]], stretch[-1] + 1
+        elif at > line and not whole:
+            seen = (stamps[first_row : stretch[0]] == stamps[stretch[-1] + 1]).all(axis=1)
+            if times and seen.any():
+                return grid.between(start, body.lines[stretch[0]])
+    return grid.between(start) if start else grid
 
 
 def _layout_of(grid: Grid, names: Sequence[str], header_line: int | None) -> Layout | None:
@@ -70,9 +99,11 @@ def _may_be_decimal_commas(layout: Layout) -> bool:
 
 
 def _tables_from(
-    layout: Layout, grid: Grid, names: Sequence[str], header_line: int | None
+    layout: Layout | None, grid: Grid, names: Sequence[str], header_line: int | None
 ) -> Iterator[Layout]:
     """Yield the layout, or those of the grid's parts if other tables stand above or below it."""
+    if layout is None:
+        return
     above = [] if layout.transposed or header_line is not None else _cut_above(layout, names)
     cuts = [] if layout.transposed else above or list(_cuts_below(layout, names))
     if not cuts:
@@ -80,8 +111,7 @@ def _tables_from(
         return
     for first, stop in pairwise([0, *cuts, np.inf]):
         part, line = grid.between(int(first), stop), None if first else header_line
-        if found := _layout_of(part, names, line):
-            yield from _tables_from(found, part, names, line)
+        yield from _tables_from(_layout_of(part, names, line), part, names, line)
 
 
 def _cut_above(layout: Layout, names: Sequence[str]) -> list[int]:

@@ -19,6 +19,10 @@ Result = TypeVar("Result")
 _AS_THEY_COME = "give --time none and --slot-minutes to take the rows as they come"
 
 
+class RepeatedTimeError(ValueError):
+    """Two rows have one time. The arguments are their places among the rows of data."""
+
+
 @dataclass(frozen=True)
 class Timeline:
     """Row `rows[i]` of the table belongs in slot `slots[i]`. Only rows with a reading are here."""
@@ -69,7 +73,19 @@ def find_timeline(
     if not all(map(timelines[0].agrees_with, timelines[1:])):
         names = listed(one.clock.names[0] for one in timelines if one.clock)
         raise ValueError(f"The time columns {names} disagree; choose one with --time.")
-    return timelines[0]
+    return timelines[0] if options.fill or options.slot_minutes else _widened(timelines[0])
+
+
+def _widened(timeline: Timeline) -> Timeline:
+    """Read an hourly series that stands on the first of every four quarter-hour rows as hourly."""
+    clock, rows, size = timeline.clock, timeline.rows, int(np.gcd.reduce(timeline.slots))
+    step = size * (timeline.step or 0)
+    if size < 2 or rows.size < 3 or not (clock and clock.measured and 0 < step <= HOUR):
+        return timeline
+    if (clock.times[rows] % step).any():
+        return timeline
+    note = f"Only one row in {size} has a reading, which is taken to cover all {size}."
+    return replace(timeline, slots=timeline.slots // size, step=step, notes=[*timeline.notes, note])
 
 
 def _those_that_work(attempts: Iterable[Callable[[], Result]]) -> list[Result]:
@@ -141,8 +157,7 @@ def _with_late_midnights(clock: Clock) -> Clock:
 def _place(clock: Clock, present: Mask, lines: Integers, options: ReadOptions) -> Timeline:
     clock = _with_late_midnights(clock)
     order = f", {DATE_ORDERS[clock.date_order]}" if clock.date_order else ""
-    ending = ", as the end of each slot" if clock.ending else ""
-    notes = [f"Time is read from {listed(clock.names)}{order}{ending}."]
+    notes = [f"Time is read from {listed(clock.names)}{order}."]
     times = clock.times if clock.offsets is None else clock.times - clock.offsets
     rows, steps = np.arange(times.size), np.diff(times)
     even = steps.size and steps.min() == steps.max() > 0 and not times[0] % MINUTE
@@ -171,7 +186,7 @@ def _place(clock: Clock, present: Mask, lines: Integers, options: ReadOptions) -
         by_time = np.argsort(times, kind="stable")
         rows, times = rows[by_time], times[by_time]
         notes.append("The rows were out of order, and were sorted by time.")
-    single = _without_repeats(clock, rows, times, lines, options, notes)
+    single = _without_repeats(rows, times, options, notes)
     rows, times = rows[single], times[single]
     slots, rest = np.divmod(times - times[0], step or 1)
     if step and rest.any():
@@ -211,6 +226,7 @@ def _without_daylight_saving(
     step = usual_step(np.sort(times, kind="stable"))
     if (step or 0) > HOUR:
         return times, None
+    step = min(usual_step(np.sort(times[present], kind="stable")) or HOUR, HOUR)
 
     def uneven(candidate: Integers) -> int:
         return int(np.count_nonzero(np.diff(np.sort(candidate[present], kind="stable")) != step))
@@ -240,23 +256,13 @@ def _without_daylight_saving(
 
 
 def _without_repeats(
-    clock: Clock,
-    rows: Integers,
-    times: Integers,
-    lines: Integers,
-    options: ReadOptions,
-    notes: list[str],
+    rows: Integers, times: Integers, options: ReadOptions, notes: list[str]
 ) -> Mask:
     differs = np.diff(times) != 0
     if differs.all():
         return np.ones(times.size, dtype=bool)
     if options.repeated is None:
-        first, second = sorted(rows[differs.argmin() :][:2])
-        raise ValueError(
-            f"Lines {lines[first]} and {lines[second]} have the same time in "
-            f"{listed(clock.names)}; pick one of several series with --where COLUMN=VALUE, keep "
-            "one row with --repeated first or last, or check --time and --timezone."
-        )
+        raise RepeatedTimeError(*sorted(rows[differs.argmin() :][:2]))
     notes.append(
         f"Dropped {(~differs).sum()} rows with a repeated time, keeping the {options.repeated}."
     )

@@ -11,6 +11,7 @@ from storage_env.data.reader.cells import UNREADABLE, shorten
 from storage_env.data.reader.decoding import UNKNOWN_ENCODING, fold
 from storage_env.data.reader.unit_words import SCALING, UNIT_IN_TEXT, Size, normal
 
+POWER_UNITS = {"MW": Size(1.0), "kW": Size(1e-3)}
 UNIT_HEADING = re.compile(
     r"(?:value.?|(?:mess|maß))?(?:units?(?: of measure\w*)?|uom|einheit|eenheid|unit[ée]s?|unità"
     r"|unidad(?:es?)?|enhe[dt]|yksikkö|jednostka|jednotka|ед\.? ?изм\w*\.?|единиц\w+(?: измерения)?"
@@ -18,6 +19,8 @@ UNIT_HEADING = re.compile(
     re.IGNORECASE,
 )
 _DECLARED = re.compile(rf"(?<![a-z]){UNIT_HEADING.pattern}\s*[:=]\s*([^()\[\];]+)", re.IGNORECASE)
+# A name that shares the unit's brackets, as in (MW; SCADA 12).
+_TAG = re.compile(r"[;,] *([A-Z][A-Za-z]+[\w -]*)(?=[)\]])")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _MONEY = r"(?:[€$£¥円元]|\b(?:eur|euro|usd|gbp|chf|[dns][oe]?k?k|ct|cents?|p|k?g|t|co2\w*))"
 _PRICE = re.compile(rf"(?-i:(?!P\b)){_MONEY}\s*(?:/|per)\s*[kmg]wh?\b", re.IGNORECASE)
@@ -63,6 +66,11 @@ def is_unit(text: str) -> bool:
     return other or ((not phrase[:1].isdigit() or "000" in phrase) and bool(stated_size(phrase)))
 
 
+def is_price(name: str) -> bool:
+    """Tell whether a heading gives money for a unit of energy."""
+    return bool(_PRICE.search(normal(name)))
+
+
 def stated_size(phrase: str, slot_hours: float | None = None) -> Size | None:
     """Return the size of a unit that stands alone, as in a cell or after --unit."""
     rest, *periods = unit_words.take_periods(re.sub(r"[()\[\]]", " ", normal(phrase)))
@@ -83,6 +91,7 @@ def _for_period(
 def sizes_in(text: str, slot_hours: float | None = None) -> set[Size | None]:
     """Return the units that a name or a remark gives, with None for any that is not understood."""
     text, *periods = unit_words.take_periods(normal(text[:1000]))
+    text = _TAG.sub(lambda tag: tag[0] if is_unit(tag[1]) else f") ({tag[1]}", text)
     sizes: list[Size | None] = []
 
     def take(phrase: str) -> str:
@@ -124,6 +133,7 @@ def find_unit(
     remarks: Sequence[str],
     hints: Sequence[str],
     slot_hours: float | None,
+    usual: Size,
     notes: list[str],
 ) -> Unit:
     """Find a column's unit in its name or the `cells` that give it, or else in the `remarks`.
@@ -141,13 +151,15 @@ def find_unit(
         if not own or (general and len(in_remarks[text]) == 1) or SCALING.search(normal(text)):
             said[text] = in_remarks[text]
     if not any(said.values()):
-        said |= {text: {None} for text in hints if in_remarks[text] - {Size(1.0)}}
+        said |= {text: {None} for text in hints if in_remarks[text] - {usual}}
     said = {text: sizes for text, sizes in said.items() if sizes}
     sizes = set().union(*said.values())
-    guess = next(filter(None, (size for each in said.values() for size in each)), Size(1.0))
+    guess = next(filter(None, (size for each in said.values() for size in each)), usual)
     if not (said or other):
-        notes.append(f"{name!r} names no unit, so it is taken as MW; --unit changes that.")
-        return Unit(None)
+        notes.append(
+            f"{name!r} names no unit, so it is taken as {usual.name}; --unit changes that."
+        )
+        return Unit(None, size=usual)
     if sizes == {guess} and not other:
         source = next(iter(said))
         if source != name or fold(guess.name) not in fold(name):
@@ -162,6 +174,8 @@ def find_unit(
         names = sorted(size.name for size in sizes if size)
         problem = f"For {name!r}, the file names the units {' and '.join(names)}"
     doubt = f"{problem}; to use it as power, give its unit with --unit."
+    if is_price(name):
+        doubt = f"Column {name!r} is a price; name it with --price, or give --unit if it is power."
     doubt = UNKNOWN_ENCODING if UNREADABLE in doubt else doubt
     notes.append(doubt)
     return Unit(other, doubt, guess)
