@@ -20,6 +20,10 @@ from storage_env.sources import Empirical, Law, Markov, Replay, Source, as_sourc
 from storage_env.tasks import task_name
 
 
+class _PlainConstants:
+    __slots__ = System._fields + Encoding._fields
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """All that defines an environment. Every environment has one, as `env.unwrapped.problem`.
@@ -109,6 +113,18 @@ class Problem:
     def layout(self) -> Layout:
         """Where each part of an observation is."""
         return layout_of(self.encoding)
+
+    @cached_property
+    def plain_constants(self) -> Any:
+        """The fields of `system` and `encoding`, in a form that the interpreter reads faster."""
+        constants = _PlainConstants()
+        for name in constants.__slots__:
+            setattr(
+                constants,
+                name,
+                getattr(self.system if name in System._fields else self.encoding, name),
+            )
+        return constants
 
     @property
     def observation_size(self) -> int:
@@ -323,6 +339,12 @@ def resolve(task: str, overrides: Mapping[str, Any]) -> Problem:
     whole_source = as_source(values["source"], unit)
     if (known := getattr(whole_source, "power_unit", None) or unit) != unit:
         raise ValueError(f"The source is in {known}, but power_unit is {unit!r}; make them agree.")
+    if (
+        isinstance(whole_source, Replay)
+        and whole_source.sells_at_price
+        and "export_price" not in given
+    ):
+        values["export_price"] = values["export_price"] if "price" in given else "price"
     slot_hours = arguments.slot_hours_of(values["slot_hours"], whole_source)
     exogenous = exogenous_of(whole_source, split, values, scaling, slot_hours)
     source = exogenous.source

@@ -49,7 +49,7 @@ _BUILDERS: dict[str, Callable[..., Source]] = {
     "series": Replay,
     "scipy": _scipy_law,
 }
-_DATA_KINDS = ("wind", "caiso", "home", "market", "file")
+DATA_KINDS = ("wind", "caiso", "home", "market", "file")
 
 
 def as_source(source: Any, power_unit: str = "MW") -> Source:
@@ -76,8 +76,8 @@ def as_source(source: Any, power_unit: str = "MW") -> Source:
 
 
 def _from_recipe(recipe: Mapping[str, Any], power_unit: str) -> Source:
-    kind = checks.choice("source kind", recipe.get("kind"), [*_BUILDERS, *_DATA_KINDS])
-    if kind in _DATA_KINDS:
+    kind = checks.choice("source kind", recipe.get("kind"), [*_BUILDERS, *DATA_KINDS])
+    if kind in DATA_KINDS:
         from storage_env import data  # pandas and Pooch load only for data
 
         return data.load(recipe, power_unit)

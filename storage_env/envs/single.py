@@ -17,7 +17,7 @@ from storage_env.envs import tape
 from storage_env.envs.info import after_reset
 from storage_env.envs.rendering import METADATA, RECENT_SLOTS, Renderer
 from storage_env.observations import STORAGE
-from storage_env.physics import Flows, Prices, cost, exported, loss_edge, retained
+from storage_env.physics import Flows, Prices, System, cost, exported, loss_edge, retained
 from storage_env.problem import problem_of
 
 Observation = NDArray[np.float32]
@@ -94,8 +94,6 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
         self.render_mode = render_mode
         self._renderer = Renderer(problem, render_mode)
         self._recent: deque[tuple[float, ...]] = deque(maxlen=RECENT_SLOTS)
-        # What is observed as 1. Without a store or a generator, 0 is all there is to observe.
-        self._full = problem.storage_capacity or 1.0, problem.system.generation_capacity or 1.0
         self._output_column = problem.layout.last_generation if problem.ramped else None
         self._risk_law = problem.law if problem.expected_risk else None
         self._tape: list[float] = []
@@ -133,13 +131,13 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
         self._recent.clear()
         if self.render_mode == "human":
             self.render()
-        return self._observe(), after_reset(problem, self._storage)
+        return self._observe(problem.system), after_reset(problem, self._storage)
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         if self._slot >= self._source_end:
             raise ResetNeeded("Call reset() before the first step and after a series ends.")
         problem = self.problem
-        system, encoding = problem.system, problem.encoding
+        system = encoding = problem.plain_constants
         try:
             number = action.item() if type(action) is np.ndarray else np.asarray(action).item()
             valid = is_valid(encoding, number + 0.0)
@@ -190,7 +188,7 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
             info["exported"] = sold = exported(prices, flows)
             info["curtailed"] = surplus - sold
         reward = 0.0 - cost(system, prices, flows, risk)
-        return self._observe(), reward, False, self._slot >= self._end, info
+        return self._observe(system), reward, False, self._slot >= self._end, info
 
     def _extend_tape(self) -> None:
         played, last = np.array([self._tape]), np.array([self._slot - 1])
@@ -216,11 +214,13 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
             np.float32
         )
 
-    def _observe(self) -> Observation:
+    def _observe(self, system: System) -> Observation:
         observation = self._seen[self._slot - self._seen_from].copy()
-        observation[STORAGE] = self._storage / self._full[0]
+        observation[STORAGE] = self._storage / (system.storage_capacity or 1.0)
         if self._output_column:
-            observation[self._output_column] = self._generation / self._full[1]
+            observation[self._output_column] = self._generation / (
+                system.generation_capacity or 1.0
+            )
         return observation
 
     def render(self) -> Any:

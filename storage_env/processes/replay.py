@@ -180,6 +180,11 @@ class Replay(Source):
             moment = moment.replace(tzinfo=timezone(offset + shift))
         return moment.isoformat()
 
+    @property
+    def sells_at_price(self) -> bool:
+        """Whether its own export prices are its prices."""
+        return self.prices is not None and np.array_equal(self.prices, self.export_prices)
+
     def _columns(self) -> dict[str, Any]:
         named = {"prices": self.prices, "export_prices": self.export_prices, "hours": self.hours}
         return {name: values for name, values in named.items() if values is not None}

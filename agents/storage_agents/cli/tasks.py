@@ -2,6 +2,7 @@
 
 from storage_agents.cli.common import JsonFlag, print_json, print_table
 from storage_env.problem import problem_of
+from storage_env.sources import DATA_KINDS
 from storage_env.tasks import DEFAULTS, NAMESPACE, TASKS
 
 
@@ -12,8 +13,9 @@ def tasks(as_json: JsonFlag = False) -> None:
         values = DEFAULTS | task.arguments
         weights = values["generation_weight"], values["loss_weight"]
         # Judged from the arguments, so that listing downloads no data.
-        on_data = values["source"]["kind"] in ("wind", "caiso")
-        in_the_paper = not problem_of(name, source=DEFAULTS["source"]).extensions
+        on_data = values["source"]["kind"] in DATA_KINDS
+        stand_in = {"source": DEFAULTS["source"], "lookahead": 0} if on_data else {}
+        in_the_paper = not problem_of(name, **stand_in).extensions
         proven = in_the_paper and 0 in weights
         kind = "proven" if proven else "lower-bound" if on_data else "computed"
         listed.append(
