@@ -1,30 +1,63 @@
 """Writing files so that an interruption never leaves half of one."""
 
+import errno
 import json
 import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 PathLike = str | os.PathLike[str]
+
+# Inside `all_or_none`, each finished scratch file with the path that it is to replace.
+_waiting: ContextVar[dict[Path, Path] | None] = ContextVar("waiting", default=None)
+
+
+@contextmanager
+def all_or_none() -> Iterator[None]:
+    """Let the atomic writes in the block replace their files only once all are on the disk."""
+    waiting: dict[Path, Path] = {}
+    token = _waiting.set(waiting)
+    try:
+        yield
+        for scratch, path in waiting.items():
+            with _writing(path):
+                scratch.replace(path)
+    finally:
+        _waiting.reset(token)
+        for scratch in waiting:
+            scratch.unlink(missing_ok=True)
 
 
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which replaces `path` if the block succeeds."""
     path = Path(path)
-    scratch = path.with_name(f".partial-{uuid.uuid4().hex}{path.suffix}")
-    try:
+    scratch = path.parent / f".partial-{uuid.uuid4().hex}{path.suffix}"
+    with _writing(path):
+        if path.is_dir():  # found now, before another file of the group is replaced
+            raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield scratch
             with scratch.open("rb+") as written:
                 os.fsync(written.fileno())
-            scratch.replace(path)
-        finally:
+            if (waiting := _waiting.get()) is None:
+                scratch.replace(path)
+            else:
+                waiting[scratch] = path
+        except BaseException:
             scratch.unlink(missing_ok=True)
+            raise
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
     except FileExistsError as error:
         raise ValueError(f"Cannot write {path}: {path.parent} is a file, not a folder.") from error
     except OSError as error:

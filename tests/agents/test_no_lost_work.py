@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.wrappers import NormalizeObservation
-from stable_baselines3 import SAC
+from stable_baselines3 import PPO, SAC
 
 from storage_agents import load_agent, resume, train
 from storage_agents.training import run as training
@@ -74,6 +74,31 @@ def test_a_failure_in_scoring_or_drawing_never_costs_the_agent(tmp_path, monkeyp
     with pytest.raises(ValueError, match="is saved in"):
         train("Tradeoff-v0", "q-learning", steps=1000, out=tmp_path / "scored")
     assert evaluate(load_agent(tmp_path / "scored"), "Tradeoff-v0").cost == run.evaluation.cost
+
+
+@posix
+@pytest.mark.filterwarnings("ignore:Resuming", "ignore:Could not save a checkpoint")
+def test_a_save_that_fails_at_any_file_leaves_the_folder_as_it_was(tmp_path, monkeypatch):
+    import resource
+
+    def contents():
+        return {file.name: file.read_bytes() for file in tmp_path.iterdir()}
+
+    steps = train("Tradeoff-v0", "ppo", steps=1, out=tmp_path).steps + 1
+    before, limits = contents(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    assert {"model.zip", "learning-curve.png"} < before.keys()
+    resource.setrlimit(resource.RLIMIT_FSIZE, (len(before["policy.npz"]) + 2000, limits[1]))
+    try:
+        with pytest.raises(ValueError, match=r"Cannot write .*checkpoint.npz: File too large"):
+            resume(tmp_path, steps=steps)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert contents() == before
+
+    monkeypatch.setattr(PPO, "save", fail)  # the last of the files
+    with pytest.raises(RuntimeError, match="out of luck"):
+        resume(tmp_path, steps=steps)
+    assert contents() == before
 
 
 def test_train_refuses_a_wrapper_by_name(tmp_path):

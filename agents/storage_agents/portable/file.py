@@ -1,6 +1,6 @@
 """The portable policy file: an `.npz` of plain arrays. `docs/formats.md` lists them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from storage_agents.portable.archive import Arrays, read_archive, unreadable, write_archive
@@ -15,6 +15,7 @@ from storage_env.problem import Problem, problem_of
 from storage_env.rollout import Table
 
 FORMAT, VERSION = "storage-env policy", 2
+TRAIN_COMMAND = "storage-env train"
 Function = Network | Table | ValuePolicy
 
 
@@ -26,6 +27,7 @@ class Policy:
     task: str
     overrides: dict[str, Any]
     trained_for: dict[str, Any]
+    trained_by: str = ""  # TRAIN_COMMAND if `train` made it
 
     def predict(self, observation: Any, *_: Any, **__: Any) -> tuple[Any, None]:
         """The action for an observation or a batch, as Stable-Baselines3 gives it."""
@@ -54,6 +56,8 @@ def save_policy(agent: Any, path: PathLike, env: Any = None) -> None:
         "overrides": policy.overrides,
         "trained_for": policy.trained_for,
     }
+    if policy.trained_by:
+        header["trained_by"] = policy.trained_by
     function = policy.function
     if isinstance(function, Table):
         write_archive(path, header | {"kind": "table"}, vars(function))
@@ -80,7 +84,8 @@ def _policy_of(agent: Any, env: Any) -> Policy:
         raise ValueError("save_policy needs env, the environment or task that the agent is for.")
     problem = problem_of(env)
     if is_model:
-        return as_policy(faithful_network(agent, env, problem), problem)
+        policy = as_policy(faithful_network(agent, env, problem), problem)
+        return replace(policy, trained_by=TRAIN_COMMAND if hasattr(agent, "trained_for") else "")
     if normalizer_of(env) is not None:
         raise ValueError("A policy file holds a VecNormalize only with a Stable-Baselines3 model.")
     return as_policy(agent, problem)
@@ -103,6 +108,7 @@ def load_policy(path: PathLike) -> Policy:
             str(header["task"]),
             dict(header["overrides"]),
             dict(header["trained_for"]),
+            str(header.get("trained_by", "")),
         )
         _check_spaces(policy)
     except (KeyError, TypeError, ValueError) as error:

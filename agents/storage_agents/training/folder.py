@@ -1,5 +1,7 @@
 """A training folder, which is whole at every moment. `docs/formats.md` lists its files."""
 
+import dataclasses
+import io
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,9 +13,9 @@ import numpy as np
 
 from storage_agents.extras import versions
 from storage_agents.portable.archive import Arrays, read_archive, write_archive
-from storage_agents.portable.file import Policy, save_policy
+from storage_agents.portable.file import TRAIN_COMMAND, Policy, save_policy
 from storage_agents.training.learner import Learner
-from storage_env.files import atomic_path, check_format, read_json, write_json
+from storage_env.files import all_or_none, atomic_path, check_format, read_json, write_json
 
 FORMAT, VERSION = "storage-env run", 1
 _CHECKPOINT_FORMAT, _CHECKPOINT_VERSION = "storage-env checkpoint", 1
@@ -73,22 +75,24 @@ def _lock(descriptor: int) -> bool:
 
 
 def save(learner: Learner, folder: Path) -> Policy:
-    """Write the policy and all that resuming needs. Each file stands without the others."""
-    policy = learner.policy()
-    for name in ("model.zip", CURVE):  # they would show an earlier policy
-        (folder / name).unlink(missing_ok=True)
-    save_policy(policy, folder / "policy.npz")
-    record = _record(learner, policy)
+    """Write the policy and all that resuming needs, or on a failure change nothing."""
+    policy = dataclasses.replace(learner.policy(), trained_by=TRAIN_COMMAND)
+    record, model = _record(learner, policy), learner.method.model
     header = record | {"format": _CHECKPOINT_FORMAT, "format_version": _CHECKPOINT_VERSION}
-    write_archive(folder / "checkpoint.npz", header, learner.method.state())
-    write_json(folder / "run.json", record)
-    if (model := learner.method.model) is not None:
-        # Stable-Baselines3 saves a model's attributes, so the .zip alone remembers these.
-        model.algorithm = learner.algorithm.upper()
-        for name in ("task", "overrides", "trained_for"):
-            setattr(model, name, getattr(policy, name))
-        with atomic_path(folder / "model.zip") as scratch:
-            model.save(scratch)
+    with all_or_none():
+        save_policy(policy, folder / "policy.npz")
+        write_archive(folder / "checkpoint.npz", header, learner.method.state())
+        write_json(folder / "run.json", record)
+        if model is not None:
+            # Stable-Baselines3 saves a model's attributes, so the .zip alone remembers these.
+            model.algorithm = learner.algorithm.upper()
+            for name in ("task", "overrides", "trained_for"):
+                setattr(model, name, getattr(policy, name))
+            model.save(saved := io.BytesIO())  # torch would hide a full disk behind its own error
+            with atomic_path(folder / "model.zip") as scratch:
+                scratch.write_bytes(saved.getbuffer())
+    for name in (CURVE,) if model is not None else (CURVE, "model.zip"):  # of an earlier policy
+        (folder / name).unlink(missing_ok=True)
     return policy
 
 
