@@ -120,7 +120,7 @@ def register() -> None:
     for name in TASKS:
         gymnasium.register(
             NAMESPACE + name,
-            entry_point="storage_env.envs.single:StorageEnv",
+            entry_point="storage_env.envs.vector:make_single",
             vector_entry_point="storage_env.envs.vector:StorageVectorEnv",
             kwargs={"task": name},
             # The environment checks its own use, and two idle wrappers cost a tenth of a step.

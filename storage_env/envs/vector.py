@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from enum import Enum
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium
 import numpy as np
@@ -14,9 +14,12 @@ from numpy.typing import NDArray
 
 from storage_env import checks
 from storage_env.envs import tape
-from storage_env.envs.batch import Batch, Step
 from storage_env.envs.rendering import METADATA
+from storage_env.envs.single import StorageEnv
 from storage_env.problem import problem_of
+
+if TYPE_CHECKING:
+    from storage_env.envs.batch import Step
 
 Flags = NDArray[np.bool_]
 # Gymnasium 1.0 has the first mode alone, and no name for it.
@@ -24,6 +27,19 @@ AutoresetMode: Any = getattr(gymnasium.vector, "AutoresetMode", None) or Enum(
     "AutoresetMode", {"NEXT_STEP": "NextStep", "SAME_STEP": "SameStep", "DISABLED": "Disabled"}
 )
 _NONE = np.empty(0, np.int64)
+
+
+def make_single(**arguments: Any) -> StorageEnv:
+    """The tasks' entry point, to which `make_vec` in sync or async mode passes all its keywords."""
+    if "autoreset_mode" in arguments:
+        raise ValueError(
+            "A single environment takes no autoreset_mode; with vectorization_mode='sync' or "
+            "'async', give make_vec vector_kwargs={'autoreset_mode': ...}."
+        )
+    return StorageEnv(**arguments)
+
+
+make_single.metadata = METADATA  # type: ignore[attr-defined]  # gym.make reads the render modes
 
 
 class StorageVectorEnv(VectorEnv[Any, Any, Any]):
@@ -44,6 +60,8 @@ class StorageVectorEnv(VectorEnv[Any, Any, Any]):
         render_mode: str | None = None,
         **overrides: Any,
     ) -> None:
+        from storage_env.envs.batch import Batch  # a single environment needs no Numba
+
         self.problem = problem_of(task, **overrides)
         self._batch = Batch(self.problem, num_envs, max_episode_steps, render_mode)
         self.num_envs = self._batch.size
@@ -133,7 +151,7 @@ class StorageVectorEnv(VectorEnv[Any, Any, Any]):
             raise ValueError(f"seed must be one integer or {self.num_envs}, not {len(seed)}.")
         return [None if each is None else int(each) for each in seed]
 
-    def _final_info(self, step: Step) -> dict[str, Any]:
+    def _final_info(self, step: "Step") -> dict[str, Any]:
         ended = step.truncated
         observations = np.full(self.num_envs, None, object)
         for row in self._ended:

@@ -103,3 +103,18 @@ def test_frames_equal_those_of_single_environments():
     native, sync = pair("Storage/Tradeoff-v0", count=2, render_mode="ansi", episode_slots=5)
     compare(native, sync, 9)
     assert native.render() == sync.render()
+
+
+def test_sync_mode_says_where_the_autoreset_mode_goes():
+    with pytest.raises(ValueError, match=r"vector_kwargs=\{'autoreset_mode'"):
+        gym.make_vec("Storage/Tradeoff-v0", 2, "sync", autoreset_mode="SameStep")
+
+
+def test_time_aware_observations_count_the_slots_of_an_unchanged_episode():
+    plain = gym.make("Storage/Tradeoff-v0", episode_slots=3)
+    timed = gym.make("Storage/Tradeoff-v0", episode_slots=3, max_episode_steps=3)
+    timed = gym.wrappers.TimeAwareObservation(timed)
+    assert timed.reset(seed=0)[0].tolist() == [*plain.reset(seed=0)[0], 0]
+    for slot in (1, 2, 3):
+        (seen, *rest), (expected, *others) = timed.step([0.1]), plain.step([0.1])
+        assert (seen.tolist(), rest) == ([*expected, slot], others)
