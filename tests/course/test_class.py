@@ -31,7 +31,7 @@ def test_a_class_is_graded_to_the_end_into_plain_text(command, solved):
     status, output, error = command(*arguments, "--out", "gradebook.csv", "--json")
     assert status == 0
     assert "late.zip" in error
-    assert "100%" in error
+    assert error.count("\n") == 1
     assert [each["points"] for each in json.loads(output)["submissions"]] == [0, 100, 0, 0]
     text = Path("gradebook.csv").read_text("utf-8")
     assert text.startswith("\ufeff")

@@ -154,7 +154,7 @@ def print_table(header: Sequence[str] | None, rows: Iterable[Sequence[Any]]) -> 
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """Yield a function of (done, total) that moves a bar on standard error."""
+    """Yield a function of (done, total) that moves a bar on standard error, if it is a terminal."""
     columns = (*Progress.get_default_columns(), TimeElapsedColumn())
     bar = Progress(
         *columns, console=console(stderr=True), redirect_stdout=False, refresh_per_second=4
@@ -162,7 +162,8 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     job = bar.add_task(label, total=None)
 
     def advance(done: int, total: int) -> None:
-        bar.start()  # only now, so that a refusal is the only thing printed
+        if sys.stderr.isatty():
+            bar.start()  # only now, so that a refusal is the only thing printed
         bar.update(job, completed=done, total=total)
 
     try:

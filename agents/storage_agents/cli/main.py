@@ -12,7 +12,7 @@ from storage_agents.cli.benchmark import benchmark
 from storage_agents.cli.course import course
 from storage_agents.cli.grade import grade
 from storage_agents.cli.inspect import inspect
-from storage_agents.cli.parsing import MalformedNumberError, with_number_rule
+from storage_agents.cli.parsing import UsageError, usage_sentence, with_number_rule
 from storage_agents.cli.reproduce import reproduce
 from storage_agents.cli.score import score
 from storage_agents.cli.size import size
@@ -21,7 +21,7 @@ from storage_agents.cli.tasks import tasks
 from storage_agents.cli.train import train
 from storage_env import __version__
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 for _verb in (tasks, train, score, solve, inspect, benchmark, size, reproduce, course, grade):
     app.command()(with_number_rule(_verb))
 
@@ -49,10 +49,19 @@ def main(arguments: Sequence[str] | None = None) -> None:
         warnings.showwarning = lambda message, *_, **__: print(
             f"Warning: {message}", file=sys.stderr
         )
+        given = sys.argv[1:] if arguments is None else arguments
         try:
-            app(arguments, prog_name="storage-env")
-        except (ValueError, MalformedNumberError) as error:
+            # Standing alone, Typer would answer a mistake with a box of usage.
+            status = app(
+                arguments if given else ["--help"], prog_name="storage-env", standalone_mode=False
+            )
+        except typer.Abort:
+            sys.exit("Aborted.")
+        except (ValueError, UsageError) as error:
             if os.environ.get("STORAGE_ENV_TRACEBACK"):
                 raise
-            print(error, file=sys.stderr)
+            print(
+                error if isinstance(error, ValueError) else usage_sentence(error), file=sys.stderr
+            )
             sys.exit(2)
+    sys.exit((status or 0) if given else 2)

@@ -7,13 +7,12 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
+import typer
 from typer.models import OptionInfo, ParameterInfo
 
 _MOST_DIGITS = 100  # so that 1e999999999 is refused before it is written out
-
-
-class MalformedNumberError(Exception):
-    """No `ValueError`, since Typer would replace its sentence with a box of usage."""
+# Typer exports only this subclass, and its newer releases carry a Click of their own.
+UsageError: Any = typer.BadParameter.__base__
 
 
 def with_number_rule(verb: Callable[..., None]) -> Callable[..., None]:
@@ -29,6 +28,15 @@ def with_number_rule(verb: Callable[..., None]) -> Callable[..., None]:
                 info.parser = _parser(flag, info, whole=int in kinds)
                 info.metavar = info.metavar or ("INTEGER" if int in kinds else "NUMBER")
     return verb
+
+
+def usage_sentence(error: Any) -> str:
+    """A `UsageError` on one line, with a way on if it offers none."""
+    text = " ".join(error.format_message().split())
+    if (type(error) is UsageError and text.startswith("--")) or text.endswith("?"):
+        return text
+    command = error.ctx.command_path if error.ctx else "storage-env"
+    return f"{text.rstrip('.')}; see {command} --help."
 
 
 def _leaves(kind: Any) -> set[Any]:
@@ -48,7 +56,7 @@ def _parser(flag: str, info: ParameterInfo, whole: bool) -> Callable[[Any], floa
         except (ArithmeticError, ValueError):
             value = math.nan
         if not low <= value <= high:
-            raise MalformedNumberError(f"{flag} must be {wanted}, not {text!r:.60}.")
+            raise UsageError(f"{flag} must be {wanted}, not {text!r:.60}.")
         return value
 
     return parse

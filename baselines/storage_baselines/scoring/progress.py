@@ -10,7 +10,10 @@ QUIET_SECONDS = 4.0
 
 
 class Progress:
-    """Counts the observations put to an agent, stage by stage, on standard error."""
+    """Counts the observations put to an agent, stage by stage, on standard error.
+
+    A log or a pipe, where a bar cannot be redrawn, gets one plain line for each stage.
+    """
 
     def __init__(self, shown: bool = False) -> None:
         self._due = time.monotonic() + QUIET_SECONDS if shown else float("inf")
@@ -19,13 +22,17 @@ class Progress:
 
     def stage(self, name: str, total: int | None = None) -> None:
         self.close()
-        self._name, self._total, self._done = name, total, 0
+        self._name, self._total, self._done, self._announced = name, total, 0, False
 
     def advance(self, count: int) -> None:
         self._done += count
         if self._bar is not None:
             self._bar.update(count)
-        elif time.monotonic() >= self._due:
+        elif not self._announced and time.monotonic() >= self._due:
+            self._announced = True
+            if not sys.stderr.isatty():
+                print(f"{self._name}...", file=sys.stderr)
+                return
             self._bar = tqdm(
                 desc=self._name,
                 total=self._total,
@@ -33,7 +40,7 @@ class Progress:
                 unit=" slots",
                 unit_scale=True,
                 leave=False,
-                mininterval=0.2 if sys.stderr.isatty() else 5,  # a log gets a line now and then
+                mininterval=0.2,
             )
 
     def close(self) -> None:
