@@ -66,7 +66,7 @@ def grade(
     """Grade a submission, or a class into a gradebook."""
     from storage_agents import course
     from storage_agents.course.collecting.submissions import collected
-    from storage_agents.course.grading import classes, seating
+    from storage_agents.course.grading import classes, roster_matching
     from storage_agents.course.grading.gradebook import SiteImport
     from storage_agents.course.grading.marking import printable
     from storage_agents.course.grading.rehearsal import check_system
@@ -97,7 +97,7 @@ def grade(
     students, deadline = roster_from(roster, key, encoding), _deadline(due)
     classes.check_options(variant, variant_from, students, jobs)
 
-    with collected(assignment, path, known=seating.known_numbers(students)) as download:
+    with collected(assignment, path, known=roster_matching.known_numbers(students)) as download:
         is_class = download.is_class or students is not None
         if is_class and gradescope:
             raise ValueError(f"--gradescope takes one submission, but {path} holds a class's.")
@@ -105,8 +105,8 @@ def grade(
             if _GRADEBOOK.exists():
                 raise ValueError(f"{_GRADEBOOK} exists; to replace it, add --out {_GRADEBOOK}.")
             _check_outputs([out := _GRADEBOOK, *sites.values()], roster)
-        seats = seating.seated(download.submissions, students, deadline)
-        imports = {site: SiteImport(site, seats, students, column or name) for site in sites}
+        matches = roster_matching.match_roster(download.submissions, students, deadline)
+        imports = {site: SiteImport(site, matches, students, column or name) for site in sites}
         if is_class:
             check_system(name, chosen)
         skipped = [printable(each) for each in download.skipped if not each.endswith(".csv")]
@@ -114,7 +114,7 @@ def grade(
             say(f"These belong to no student, and are skipped: {', '.join(skipped)}", stderr=True)
         with progress_bar("Grading") as advance:
             options = (jobs, advance) if is_class else (1, lambda done, total: None)
-            grades = classes.grade_seats(name, seats, variant, variant_from, chosen, *options)
+            grades = classes.grade_matches(name, matches, variant, variant_from, chosen, *options)
 
     if out:
         course.write_gradebook(out, grades)

@@ -11,7 +11,7 @@ from storage_agents.course.collecting.archives import Contents, contents
 from storage_agents.course.collecting.submissions import collected
 from storage_agents.course.grading.marking import Grade, grade_contents, printable
 from storage_agents.course.grading.rehearsal import check_system
-from storage_agents.course.grading.seating import Seat, known_numbers, seated
+from storage_agents.course.grading.roster_matching import Match, known_numbers, match_roster
 from storage_agents.course.grading.similarity import from_classmates
 from storage_agents.course.rosters import Roster, read_roster
 from storage_agents.course.settings import Settings
@@ -51,9 +51,9 @@ def grade_class(
     check_options(variant, variant_from, students, jobs)
     assignment, known = settings.assignment(name), known_numbers(students)
     with collected(assignment, Path(folder), as_class=True, known=known) as download:
-        seats = seated(download.submissions, students, due)
+        matches = match_roster(download.submissions, students, due)
         check_system(name, settings)
-        return grade_seats(name, seats, variant, variant_from, settings, jobs, progress)
+        return grade_matches(name, matches, variant, variant_from, settings, jobs, progress)
 
 
 def check_options(
@@ -71,52 +71,52 @@ def check_options(
         roster.key_column()
 
 
-def grade_seats(
+def grade_matches(
     name: str,
-    seats: Sequence[Seat],
+    matches: Sequence[Match],
     variant: str | None,
     variant_from: str | None,
     settings: Settings,
     jobs: int | None,
     progress: Progress,
 ) -> list[Grade]:
-    """A grade for each seat, `jobs` at a time: by default, one for each core."""
+    """A grade for each match, `jobs` at a time: by default, one for each core."""
     assignment = settings.assignment(name)
     assignment.problem(variant)  # refuse before any work starts
-    progress(0, len(seats))
+    progress(0, len(matches))
     work = (
         delayed(grade_contents)(
             name,
-            seat.submission.title if seat.submission else seat.number,
-            contents(seat.submission.entries) if seat.submission else Contents([], [], []),
-            _variant(seat, variant_from) if variant_from else variant,
+            match.submission.title if match.submission else match.number,
+            contents(match.submission.entries) if match.submission else Contents([], [], []),
+            _variant(match, variant_from) if variant_from else variant,
             settings,
         )
-        for seat in seats
+        for match in matches
     )
     results = []
-    workers = min(jobs, len(seats)) if jobs else -1
+    workers = min(jobs, len(matches)) if jobs else -1
     for result in Parallel(workers, return_as="generator", batch_size=1)(work):
         results.append(result)
-        progress(len(results), len(seats))
+        progress(len(results), len(matches))
     grades, traits = zip(*results, strict=True)
     shared = from_classmates(assignment, traits, [each.submission for each in grades])
-    return [_described(*each) for each in zip(grades, seats, shared, strict=True)]
+    return [_described(*each) for each in zip(grades, matches, shared, strict=True)]
 
 
-def _variant(seat: Seat, variant_from: str) -> str | None:
-    if variant_from == "folder" and seat.submission and seat.submission.is_folder:
-        return seat.submission.title.strip() or None
-    return (seat.key if variant_from == "roster" else "") or seat.number.strip() or None
+def _variant(match: Match, variant_from: str) -> str | None:
+    if variant_from == "folder" and match.submission and match.submission.is_folder:
+        return match.submission.title.strip() or None
+    return (match.key if variant_from == "roster" else "") or match.number.strip() or None
 
 
-def _described(grade: Grade, seat: Seat, shared: str) -> Grade:
+def _described(grade: Grade, match: Match, shared: str) -> Grade:
     return dataclasses.replace(
         grade,
-        name=printable(seat.name),
-        number=printable(seat.number),
-        late=seat.late,
-        handed_in=seat.submission is not None,
-        note=f"{seat.note} {grade.note}".strip() if seat.submission else "Nothing was handed in.",
+        name=printable(match.name),
+        number=printable(match.number),
+        late=match.late,
+        handed_in=match.submission is not None,
+        note=f"{match.note} {grade.note}".strip() if match.submission else "Nothing was handed in.",
         similarity=f"{grade.similarity} {shared}".strip(),
     )

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from storage_agents.course.grading.marking import Grade, printable
-from storage_agents.course.grading.seating import Seat
+from storage_agents.course.grading.roster_matching import Match
 from storage_agents.course.rosters import Roster
 from storage_env.files import PathLike, spreadsheet_text, write_text
 
@@ -39,7 +39,9 @@ class SiteImport:
     Those who handed in nothing keep the grade that they have on the site.
     """
 
-    def __init__(self, site: str, seats: Sequence[Seat], roster: Roster | None, title: str) -> None:
+    def __init__(
+        self, site: str, matches: Sequence[Match], roster: Roster | None, title: str
+    ) -> None:
         self._site, self._rows = site, {}
         columns = _CANVAS if site == "Canvas" else _MOODLE
         own = ("ID", "SIS User ID", "SIS Login ID") if site == "Canvas" else ("Identifier",)
@@ -48,17 +50,17 @@ class SiteImport:
             export = None  # an ID in any other table need not be Canvas's
         self._header = [*columns, _heading(export, title) if site == "Canvas" else "Grade"]
         self.left_out: list[str] = []
-        for place, seat in enumerate(seats):
-            if export and seat.row:
-                row = [export.cell(seat.row, name) for name in self._header]
-                self._rows[place] = [seat.name, *row[1:]] if site == "Canvas" else [*row[:-1], ""]
-            elif (seat.row or not roster) and _has_number(seat, site):
+        for place, match in enumerate(matches):
+            if export and match.row:
+                row = [export.cell(match.row, name) for name in self._header]
+                self._rows[place] = [match.name, *row[1:]] if site == "Canvas" else [*row[:-1], ""]
+            elif (match.row or not roster) and _has_number(match, site):
                 self._rows[place] = {
-                    "Canvas": [seat.name, seat.number, "", "", "", ""],
-                    "Moodle": [f"Participant {seat.number}", seat.name, "", ""],
+                    "Canvas": [match.name, match.number, "", "", "", ""],
+                    "Moodle": [f"Participant {match.number}", match.name, "", ""],
                 }[site]
-            elif seat.submission:
-                self.left_out.append(printable(seat.submission.title))
+            elif match.submission:
+                self.left_out.append(printable(match.submission.title))
         if not self._rows:
             source = "gradebook's export" if site == "Canvas" else "grading worksheet"
             raise ValueError(
@@ -80,8 +82,8 @@ class SiteImport:
         write_text(path, _csv(rows))
 
 
-def _has_number(seat: Seat, site: str) -> bool:
-    return seat.submission is not None and seat.submission.site == site and seat.number.isdigit()
+def _has_number(match: Match, site: str) -> bool:
+    return match.submission is not None and match.submission.site == site and match.number.isdigit()
 
 
 def _heading(export: Roster | None, title: str) -> str:

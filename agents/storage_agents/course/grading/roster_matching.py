@@ -19,7 +19,7 @@ _NUMBER_COLUMNS = {
 
 
 @dataclasses.dataclass
-class Seat:
+class Match:
     """A row of the gradebook: a submission, a student on the roster, or both."""
 
     submission: Submission | None
@@ -39,39 +39,39 @@ def known_numbers(roster: Roster | None) -> set[str]:
     return {row[column] for row in roster.rows for column in columns if column is not None}
 
 
-def seated(
+def match_roster(
     submissions: Sequence[Submission], roster: Roster | None, due: datetime.datetime | None
-) -> list[Seat]:
-    """A seat for each submission, then one for each student who handed in nothing."""
+) -> list[Match]:
+    """A match for each submission, then one for each student who handed in nothing."""
     site = next((each.site for each in submissions if each.site), None)
     if due and site != "Blackboard":
         raise ValueError("--due needs a download from Blackboard, the one whose names hold a time.")
-    seats = [
-        Seat(each, None, each.name, each.number, late=_late(each, due)) for each in submissions
+    matches = [
+        Match(each, None, each.name, each.number, late=_late(each, due)) for each in submissions
     ]
     if roster is None:
-        return seats
-    numbers = _numbers(roster, site, {variant_key(s.number.strip() or "?") for s in seats})
+        return matches
+    numbers = _numbers(roster, site, {variant_key(s.number.strip() or "?") for s in matches})
     places = {variant_key(number): place for place, number in enumerate(numbers) if number}
     students = [
-        Seat(None, row, roster.name_in(row), number, "" if roster.key is None else row[roster.key])
+        Match(None, row, roster.name_in(row), number, "" if roster.key is None else row[roster.key])
         for row, number in zip(roster.rows, numbers, strict=True)
     ]
     found = set()
-    for seat in seats:
-        place = places.get(variant_key(seat.number.strip() or "?"))
+    for match in matches:
+        place = places.get(variant_key(match.number.strip() or "?"))
         # Moodle numbers groups and students apart, so a group may have some student's number.
-        if place is None or (site == "Moodle" and _differ(seat.name, students[place].name)):
-            seat.note = "Not on the roster."
+        if place is None or (site == "Moodle" and _differ(match.name, students[place].name)):
+            match.note = "Not on the roster."
             continue
         student = students[place]
-        seat.note = "Another submission has the same number." * (place in found)
-        seat.row, seat.key, seat.name = student.row, student.key, student.name or seat.name
+        match.note = "Another submission has the same number." * (place in found)
+        match.row, match.key, match.name = student.row, student.key, student.name or match.name
         found.add(place)
         status = roster.cell(roster.rows[place], "Status")
         if site == "Moodle" and status:
-            seat.late = bool(re.search(r"\blate\b", status))
-    return seats + [student for place, student in enumerate(students) if place not in found]
+            match.late = bool(re.search(r"\blate\b", status))
+    return matches + [student for place, student in enumerate(students) if place not in found]
 
 
 def _numbers(roster: Roster, site: str | None, wanted: set[str | None]) -> list[str]:
