@@ -84,6 +84,27 @@ def test_a_false_generation_or_an_impossible_discharge_gains_nothing(solved, par
     assert cost.value == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "constraint"),
+    [
+        ("return GENERATION_CAPACITY, 0.0,", "return -net, 0.0,", "G ≤ Gmax"),
+        ("return max(charge - net, 0.0),", "return charge - net,", "G, C, D ≥ 0"),
+        ("min(-spare, DISCHARGE_EFFICIENCY * storage)", "-spare", "0 ≤ S' ≤ Smax"),
+        ("return max(charge - net, 0.0),", "return 0,", "Δ + G + D − C ≥ 0"),
+    ],
+)
+def test_a_policy_that_breaks_a_constraint_scores_nothing(solved, parts_of, old, new, constraint):
+    (cost,) = parts_of("policies", solved(replace=[(old, new)]), "loss-cost")
+    assert (cost.points, f"against {constraint}." in cost.feedback) == (0, True)
+
+
+def test_generation_without_its_cap_is_wrong_in_every_slot_that_loses_load(solved, parts_of):
+    slip = ("np.clip(power - net, 0, GENERATION_CAPACITY)", "np.maximum(power - net, 0)")
+    name = "dynamic-programming"
+    (part,) = parts_of(name, solved(name, replace=[slip]), "slot-cost")
+    assert (part.points, "in which load is lost" in part.feedback) == (0, True)
+
+
 def test_discounting_in_value_iteration(solved, parts_of):
     name = "dynamic-programming"
     folder = solved(name, replace=[("costs + np.interp", "costs + 0.85 * np.interp")])

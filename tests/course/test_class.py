@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 from storage_agents.course import build_autograder
+from storage_agents.course.grading import gradescope
 
 
 def test_a_class_is_graded_to_the_end_into_plain_text(command, solved):
@@ -57,6 +58,18 @@ def test_a_backup_inside_a_submission_does_not_make_it_a_class(command):
     assert {test["status"] for test in results["tests"]} == {"failed"}
 
 
+@pytest.mark.usefixtures("one_check")
+def test_the_advised_check_of_an_autograder_earns_full_marks(cli):
+    advice = cli("grade policies --autograder a.zip --variant-from email").out
+    cli(advice.partition(": storage-env ")[2].replace("YOUR_EMAIL", "Me@example.org"))
+    with zipfile.ZipFile("a.zip") as archive:
+        archive.extractall("source", ["autograder.json", "settings.toml"])
+    Path("check").rename("submission")
+    Path("submission_metadata.json").write_text('{"users": [{"email": "me@example.org"}]}')
+    gradescope.main("grade", ".")
+    assert json.loads(Path("results/results.json").read_bytes())["output"] == "10 of 10 points."
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="Gradescope's scripts need bash")
 def test_the_autograder_runs_from_its_zip(tmp_path, solved, settings_from):
     settings = settings_from("seed = 77\n[policies.simulation]\nmarks = 30")
@@ -83,10 +96,12 @@ def test_the_autograder_runs_from_its_zip(tmp_path, solved, settings_from):
 
     def results(user):
         (root / "submission_metadata.json").write_text(json.dumps({"users": [user]}))
-        subprocess.run(["bash", "run_autograder"], cwd=root, check=True, env=os.environ)
-        return json.loads((root / "results/results.json").read_bytes())
+        printed = subprocess.check_output(["bash", "run_autograder"], cwd=root, env=os.environ)
+        return json.loads((root / "results/results.json").read_bytes()), printed
 
-    graded = results({"email": "student@example.com", "sid": "S42"})
+    graded, printed = results({"email": "student@example.com", "sid": "S42"})
+    assert graded["stdout_visibility"] == "hidden"
+    assert b"For staff: The code is the shipped solution's" in printed
     assert graded["score"] == sum(test["score"] for test in graded["tests"]) == 120
     assert (tmp_path / "imported").exists()
-    assert "sid, which Gradescope did not give" in results({"sid": None})["output"]
+    assert "sid, which Gradescope did not give" in results({"sid": None})[0]["output"]

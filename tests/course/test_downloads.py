@@ -3,6 +3,7 @@
 import csv
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ from storage_agents.course.collecting import archives
 from storage_agents.course.collecting.submissions import collected
 
 from . import made_up
+from .conftest import HEADER
 from .made_up import own_work, zipped
 
 SITES = ["Canvas", "Moodle", "Blackboard"]
@@ -70,18 +72,19 @@ def test_a_made_up_class(command, request, site):
         assert row["late"] == (("yes" if each.late else "no") if each.files else "")
         assert not any(re.search(r"(^|;)\s*[=+@-]", cell) for cell in row.values())
 
+    of_100 = {s.number: "100" if s.right else "0" for s in people}  # the roster's maximum
     if site == "Canvas":
         possible, *imported = table("import.csv")
-        assert list(possible.values()) == ["Points Possible", "", "", "", "", most]
+        assert list(possible.values()) == ["Points Possible", "", "", "", "", "100"]
         assert ",".join(possible) == "Student,ID,SIS User ID,SIS Login ID,Section,Storage (4711)"
         assert {(r["ID"], r["SIS User ID"]): r["Storage (4711)"] for r in imported} == {
-            (s.number, s.key): rows[s.number]["points"] if s.files else "EX" for s in people
+            (s.number, s.key): of_100[s.number] if s.files else "EX" for s in people
         }
     elif site == "Moodle":
         imported = table("import.csv")
         assert "Last modified (grade)" in imported[0]
         assert {r["Identifier"]: r["Grade"] for r in imported} == {
-            f"Participant {s.number}": rows[s.number]["points"] if s.files else "" for s in people
+            f"Participant {s.number}": of_100[s.number] if s.files else "" for s in people
         }
 
 
@@ -174,6 +177,100 @@ def test_a_moodle_group_is_not_the_student_with_its_number(cli):
     assert "leaves out these, so enter them by hand: Team B_1" in result.err
 
 
+def three_quarters():
+    """Work that earns 10 of 13.33 marks under the settings that this writes."""
+    Path("s.toml").write_text(HEADER + "[policies.simulation]\nmarks = 3.33333333")
+    return WORK.partition("def simulated")[0]
+
+
+@pytest.fixture
+def two_checks(monkeypatch):
+    whole = ASSIGNMENTS["policies"]
+    monkeypatch.setitem(ASSIGNMENTS, "policies", replace(whole, checks=whole.checks[2:]))
+
+
+@pytest.mark.usefixtures("two_checks")
+def test_canvas_gets_grades_out_of_its_own_maximum(cli):
+    write("in", {"lee_1_5_policies.py": three_quarters()})
+    Path("r.csv").write_text(
+        "Student,ID,SIS User ID,SIS Login ID,Section,Quiz (1),Storage (2)\n"
+        "    Points Possible,,,,,5.00,22.00\nLee,1,,,A,4,\nEk,2,,,A,3,7.00\n"
+    )
+    line = "grade policies in --roster r.csv --settings s.toml --canvas c.csv --jobs 1 --out g.csv"
+    assert "c.csv, out of 22" in cli(f"{line} --column Storage").out
+    assert [row["Storage (2)"] for row in table("c.csv")] == ["22", "16.5", "7.00"]
+    assert "no column 'policies', so the grades are not scaled" in cli(line).err
+
+
+GERMAN = """\
+ID,Vollständiger Name,E-Mail-Adresse,Status,Bewertung,Bestwertung,Bewertung kann geändert werden,\
+Zuletzt geändert (Abgabe),Zuletzt geändert (Bewertung),Feedback als Kommentar
+Teilnehmer/in1,Ann Lee,a@x.org,Zur Bewertung abgegeben,,"22,00",Ja,"1. März 2031, 16:59",-,
+Teilnehmer/in2,Bo Ek,b@x.org,Keine Abgabe,"3,00","22,00",Ja,-,"2. März 2031, 09:00",- gut
+"""
+FRENCH_AND_BLIND = """\
+Identifiant;Statut;Note;Note maximale;La note peut être modifiée;Dernière modification (note)
+Participant1;Remis pour évaluation;;22,00;Oui;-
+Participant2;Pas de travail remis;;22,00;Oui;-
+"""
+ENGLISH = "Identifier,Grade,Maximum Grade\nParticipant 1,,22.00\nParticipant 2,,22.00\n"
+
+
+@pytest.mark.usefixtures("two_checks")
+@pytest.mark.parametrize(
+    ("sheet", "headings", "graded"),
+    [
+        (GERMAN, "ID|Zuletzt geändert (Bewertung)|Bewertung", ["Teilnehmer/in1", "", "16,5"]),
+        (
+            FRENCH_AND_BLIND,
+            "Identifiant|Dernière modification (note)|Note",
+            ["Participant1", "", "16,5"],
+        ),
+        (ENGLISH, "Identifier|Last modified (grade)|Grade", ["Participant 1", "", "16.5"]),
+    ],
+    ids=["German", "French", "English"],
+)
+def test_moodle_gets_its_own_headings_and_maximum(cli, sheet, headings, graded):
+    write(".", {"in/Ann Lee_1_assignsubmission_file/policies.py": three_quarters(), "r.csv": sheet})
+    report = cli(
+        "grade policies in --roster r.csv --settings s.toml --moodle m.csv --jobs 1 --json"
+    )
+    assert report.json()["submissions"][0]["late"] is None
+    (first, second), headings = table("m.csv"), headings.split("|")
+    assert ([first[name] for name in headings], second[headings[-1]]) == (graded, "")
+    assert len(first) == 4  # a column of comments would overwrite those on the site
+
+
+def test_a_moodle_scale_is_refused(cli):
+    sheet = "Identifier,Grade,Scale\nParticipant 1,,Pass\n"
+    write(".", {"in/A_1_assignsubmission_file/a.pdf": "", "r.csv": sheet})
+    assert "grades on a scale" in cli("grade policies in --roster r.csv --moodle m.csv").err
+
+
+@pytest.mark.usefixtures("one_check")
+def test_feedback_files_and_work_to_review(cli):
+    files = {"a.b/policies.py": made_up.script(solved=True), "a_b/policies.py": made_up.script()}
+    write("in", files | {"c/policies.py": "def closed_form(capacity): import absent"})
+    assert "Review 1 by hand" in cli("grade policies in --feedback out --jobs 1").out
+    assert [row["review"] for row in table("gradebook.csv")] == [
+        "",
+        "",
+        "The grader could not run closed-form (10 marks).",
+    ]
+    texts = {file.name: file.read_text("utf-8-sig") for file in Path("out").iterdir()}
+    assert texts.keys() == {"a_b-feedback.txt", "a_b_-feedback.txt", "c-feedback.txt"}
+    assert "Total: 10 of 10\n\nanswers.md is missing." in texts["a_b-feedback.txt"]
+    assert "No module named 'absent'" in texts["c-feedback.txt"]
+    assert not re.search("shipped|could not run", "".join(texts.values()))
+
+
+def test_one_output_that_cannot_be_written_keeps_the_others_as_they_were(cli):
+    write(".", {"in/a_1_5_a.pdf": "", "in/b_2_6_a.pdf": "", "g.csv": "old"})
+    Path("out/b_2-feedback.txt").mkdir(parents=True)
+    assert cli("grade policies in --out g.csv --feedback out --jobs 1").status == 2
+    assert (Path("g.csv").read_text(), len(list(Path("out").iterdir()))) == ("old", 1)
+
+
 def test_grade_class_lists_the_absent_last(tmp_path):
     write(tmp_path, {"in/b/a.pdf": "", "in/c/a.pdf": "", "r.txt": "a\nB\n"})
     grades = grade_class("policies", tmp_path / "in", roster=tmp_path / "r.txt", jobs=1)
@@ -197,6 +294,8 @@ def test_grade_class_lists_the_absent_last(tmp_path):
         ("--out other.csv/x.csv", "is a file, not a folder"),
         ("--due 2031-03-01", "Blackboard"),
         ("--due Friday", "as in '2031-03-01 17:00'"),
+        ("--feedback in/out", "a folder outside in"),
+        ("--feedback other.csv", "is a file"),
         ("--jobs 100000", "at most 256"),
     ],
 )

@@ -2,12 +2,14 @@ import ast
 import json
 import re
 import shlex
+import sys
 from pathlib import Path
 
 import pytest
 
 from storage_agents.course import ASSIGNMENTS, read_settings, write_folder
 from storage_agents.course.assignment import Part
+from storage_agents.course.handouts import answers_text, script_text
 
 
 @pytest.mark.parametrize("name", ASSIGNMENTS)
@@ -17,10 +19,38 @@ def test_a_students_folder_holds_no_solution_and_no_seed(tmp_path, settings_from
     script = ASSIGNMENTS[name].script
     assert set(texts) == {"handout.md", "answers.md", "marks.toml", script}
     ast.parse(texts[script])
-    assert not re.search(r"987654321|(begin|end) solution|\$[A-Za-z]", "".join(texts.values()))
+    assert not re.search(
+        r"987654321|(begin|end) solution|Rubric|\$[A-Za-z]", "".join(texts.values())
+    )
     assert re.findall(r"^>.*", texts["answers.md"], re.MULTILINE) == ["> Your answer."] * 3
     headings = re.findall(r"^## (.*)", texts["handout.md"], re.MULTILINE)
-    assert headings == ["Goal", "Background", "Tasks", "Questions", "Marks"]
+    assert headings == ["Goal", "Setup", "Background", "Tasks", "Questions", "Marks"]
+
+
+@pytest.mark.parametrize("name", ASSIGNMENTS)
+def test_each_question_has_a_rubric_and_any_console_can_show_what_is_printed(name):
+    assignment = ASSIGNMENTS[name]
+    assert answers_text(assignment, solved=True).count("> Rubric: ") == 3
+    nodes = ast.walk(ast.parse(script_text(assignment.script, solved=True)))
+    calls = [ast.unparse(node) for node in nodes if isinstance(node, ast.Call)]
+    printed = [call for call in calls if call.startswith("print(")]
+    assert printed
+    assert "".join(printed).isascii()
+
+
+@pytest.mark.parametrize(
+    ("name", "install", "package"),
+    [
+        ("policies", "my files/s-1-py3-none-any.whl", "s-1-py3-none-any.whl"),
+        ("deep-rl", "s.whl", "s.whl[train]"),
+        ("policies", "git+https://example.org/s@v1", "storage-env @ git+https://example.org/s@v1"),
+    ],
+)
+def test_the_handout_says_how_to_install(command, name, install, package):
+    assert command("course", name, "--install", install).status == 0
+    handout = Path(name, "handout.md").read_text("utf-8")
+    assert f'pip install "{package}"\n' in handout
+    assert "Use Python {}.{},".format(*sys.version_info) in handout
 
 
 def test_work_is_never_overwritten_unasked(command):
@@ -111,6 +141,8 @@ def test_a_bad_roster_writes_nothing(command, lines, reason):
     [
         ("course polices", "did you mean 'policies'"),
         ("course policies --variant=", "not blank"),
+        ("course policies --install nowhere", "takes a wheel"),
+        ('course policies --install https://example.org/"a', "takes a wheel"),
         ("grade policies", "Name the folder"),
         ("grade policies nowhere", "is not a folder"),
         ("grade policies . --settings none.toml", "Cannot read"),

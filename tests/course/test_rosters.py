@@ -17,6 +17,7 @@ from . import made_up
         ("r.csv", "Matrikel\n007\n008\n", None, ["007", "008"]),
         ("r.csv", 'Name,Student number\n"Lee, Ann",007\n,\nBo Ek,008\n', None, ["007", "008"]),
         ("r.csv", "Kurs 7\n\nNachname;Matrikel\nLee, A;007\n", "matrikel", ["007"]),
+        ("r.csv", "ID,A,B,C,D,E\nTeilnehmer/in1,Ann,a@x.org,,20,-\n", None, ["a@x.org"]),
         ("r.csv", "Ann,007\nBo,008\n", "#2", ["007", "008"]),
         ("r.csv", "ID number,Email address\n,a@x.org\n7,b@x.org\n", None, ["a@x.org", "b@x.org"]),
     ],

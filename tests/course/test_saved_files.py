@@ -6,7 +6,7 @@ from pathlib import PurePosixPath
 
 import pytest
 
-from storage_agents.course import grade
+from storage_agents.course import grade, write_folder
 from storage_agents.course.collecting.archives import File
 from storage_agents.course.collecting.choosing import choose
 from storage_agents.course.collecting.scripts import read_script
@@ -91,6 +91,43 @@ def test_scratch_code_costs_nothing_and_is_named(tmp_path, settings_from, scratc
     result = grade("policies", tmp_path / "policies.py", settings=settings)
     assert result.points == 10
     assert reason in result.note
+
+
+@pytest.mark.usefixtures("one_check")
+@pytest.mark.parametrize(
+    ("cells", "words"),
+    [
+        ((WORK, "LAPLACE_SCALE = 3"), "LAPLACE_SCALE is changed (hw.ipynb, cell 3, line 1)"),
+        ((WORK, "for LAPLACE_SCALE in (1, 2): closed_form(1)"), "set it back to 13.99."),
+        ((WORK.replace("= 13.99", "= 3"),), "set it back to 13.99."),
+        (("RATE = 1", WORK, "RATE = 0"), "RATE is set again (hw.ipynb, cell 4, line 1)"),
+    ],
+    ids=["later", "loop", "in place", "their own"],
+)
+def test_a_constant_changed_for_an_experiment_costs_nothing_and_is_named(tmp_path, cells, words):
+    (tmp_path / "hw.ipynb").write_text(notebook(*cells))
+    result = grade("policies", tmp_path)
+    assert (result.points, result.review) == (10, "")
+    assert words in result.note
+
+
+@pytest.mark.skipif(sys.version_info >= (3, 12), reason="this Python reads these f-strings")
+@pytest.mark.usefixtures("one_check")
+@pytest.mark.parametrize(("line", "points"), [('print(f"{"a"}")', 10), ('text = f"{"a"}"', 0)])
+def test_newer_syntax_is_skipped_in_a_print_and_flagged_elsewhere(tmp_path, line, points):
+    text = WORK.replace("    alpha =", f"    {line}\n    alpha =")
+    (tmp_path / "policies.py").write_text(text, "utf-8")
+    result = grade("policies", tmp_path)
+    assert (result.points, bool(result.review)) == (points, not points)
+    assert "The grader runs Python 3.11" in result.note
+
+
+@pytest.mark.usefixtures("one_check")
+def test_answers_that_are_untouched_are_noted_unless_another_file_has_them(tmp_path):
+    write_folder("policies", tmp_path)
+    assert grade("policies", tmp_path).note == "answers.md has no answers yet."
+    (tmp_path / "My Answers.pdf").touch()
+    assert grade("policies", tmp_path).note == ""
 
 
 @pytest.mark.usefixtures("one_check")

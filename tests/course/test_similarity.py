@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from storage_agents import load_policy, save_policy
+from storage_agents import load_agent, load_policy, save_policy, train
 from storage_agents.course import ASSIGNMENTS, grade, gradescope_results
 from storage_agents.course.assignments.deep_rl import largest_weights
 from storage_agents.course.grading.similarity import Traits, from_classmates, from_shipped, shapes
@@ -72,10 +72,12 @@ def test_classmates_are_named_unless_both_have_the_shipped_solution():
 
 
 @pytest.mark.usefixtures("one_check")
-def test_the_note_changes_no_mark_and_stays_out_of_gradescope(solved):
+def test_the_note_changes_no_mark_and_is_only_for_staff_on_gradescope(solved):
     result = grade("policies", solved())
     assert (result.points, "shipped" in result.similarity) == (10, True)
-    assert "shipped" not in str(gradescope_results(result))
+    results = gradescope_results(result)
+    assert "shipped" in results.pop("extra_data")["similarity"]
+    assert "shipped" not in str(results)
 
 
 def test_a_shipped_network_is_noted_and_another_is_not(solved):
@@ -98,6 +100,17 @@ def test_the_pretrained_agent_is_refused_or_noted(tmp_path):
     result = grade("deep-rl", tmp_path)
     assert result.file == "Policy (1).npz"
     assert "ships with" in result.similarity or "another kind" in result.parts[0].feedback
+
+
+@pytest.mark.filterwarnings("ignore::storage_agents.training.verdict.PoorResultWarning")
+def test_a_policy_from_the_train_command_and_a_missing_script_are_noted(tmp_path):
+    pytest.importorskip("stable_baselines3")
+    train("DailyCycle-v0", "ppo", steps=1, out=tmp_path / "run")
+    save_policy(load_agent(tmp_path / "run/model.zip"), tmp_path / "again.npz")
+    assert load_policy(tmp_path / "again.npz").trained_by == "storage-env train"
+    result = grade("deep-rl", tmp_path / "run/policy.npz")
+    assert "written by `storage-env train`" in result.similarity
+    assert all("deep_rl.py, is missing" in text for text in (result.note, result.review))
 
 
 def test_a_table_is_not_the_network_that_is_taught(tmp_path):

@@ -30,7 +30,7 @@ def test_the_handout_the_solution_and_the_students_settings_follow(cli, settings
     assert (
         cli("grade policies policies --settings policies/marks.toml --json").json()["points"] == 10
     )
-    assert grade("policies", solved(), settings=settings).points == 0
+    assert "set it back to 60." in grade("policies", solved(), settings=settings).note
     assert read_settings("policies/marks.toml").changed == settings.changed
 
 

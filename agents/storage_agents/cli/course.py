@@ -1,5 +1,6 @@
 """`storage-env course`."""
 
+import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -53,13 +54,17 @@ def course(
         Path | None,
         typer.Option(metavar="FILE", help="Only write a settings file, with a fresh private seed."),
     ] = None,
+    install: Annotated[
+        str | None,
+        typer.Option(metavar="WHEEL|URL", help="Where the handout tells students to install from."),
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace files that differ.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Write an assignment's folder: handout, starter and questions."""
     from storage_agents.course import ASSIGNMENTS, folders, read_settings
 
-    for_folders = out or solution or roster or variant is not None
+    for_folders = out or solution or roster or install or variant is not None
     if name is None:
         if for_folders or new_settings:
             raise ValueError(f"Name an assignment: {', '.join(ASSIGNMENTS)}.")
@@ -70,7 +75,7 @@ def course(
             print_table(("Assignment", "Handed in", "Task"), rows)
         return
 
-    chosen, out = read_settings(settings), out or Path(name)
+    chosen, out = dataclasses.replace(read_settings(settings), install=install), out or Path(name)
     students = roster_from(roster, key, encoding)
     if new_settings:
         if for_folders:
@@ -91,6 +96,8 @@ def course(
             name, out, variant=variant, solution=solution, settings=chosen, force=force
         )
         report = f"Wrote {out}. Start with {files[0]}."
+    if not (new_settings or solution or install):
+        report += " Students also need storage-env's wheel, or an address given with --install."
     if as_json:
         print_json({"assignment": name, "files": [str(file) for file in files]})
     else:

@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,7 +16,7 @@ from storage_agents.cli.course import (
     VariantOption,
     roster_from,
 )
-from storage_env.files import write_json
+from storage_env.files import all_or_none, write_json
 
 if TYPE_CHECKING:
     from storage_agents.course import Grade
@@ -45,6 +46,9 @@ def grade(
         Path | None,
         _file(f"The gradebook; for a class, {_GRADEBOOK} by default.", "--out", "--csv"),
     ] = None,
+    feedback: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also write a text file for each student.")
+    ] = None,
     roster: Annotated[Path | None, _file("The class list, for names and who is missing.")] = None,
     key: KeyOption = None,
     encoding: EncodingOption = None,
@@ -67,7 +71,7 @@ def grade(
     from storage_agents import course
     from storage_agents.course.collecting.submissions import collected
     from storage_agents.course.grading import classes, roster_matching
-    from storage_agents.course.grading.gradebook import SiteImport
+    from storage_agents.course.grading.gradebook import SiteImport, write_feedback
     from storage_agents.course.grading.marking import printable
     from storage_agents.course.grading.rehearsal import check_system
 
@@ -76,7 +80,7 @@ def grade(
     if variant is not None and variant_from is not None:
         raise ValueError("Give --variant or --variant-from, not both.")
     if autograder:
-        if path or out or gradescope or roster or canvas or moodle or due:
+        if path or out or feedback or gradescope or roster or canvas or moodle or due:
             raise ValueError(
                 "--autograder grades nothing; drop the folder and the options for grading."
             )
@@ -87,6 +91,10 @@ def grade(
             print_json({"assignment": name, "autograder": str(autograder)})
         else:
             say(f"Wrote {autograder}. Upload it to Gradescope as the assignment's autograder.")
+            own = f"YOUR_{variant_from.upper()}" if variant_from else variant
+            check = ["storage-env", "course", name, "--solution", "--out", "check"]
+            check += [f"--settings={settings}"] * bool(settings) + [f"--variant={own}"] * bool(own)
+            say(f"To check it, submit the folder that this writes: {shlex.join(check)}")
         return
     if path is None:
         raise ValueError(f"Name the folder to grade, as in: storage-env grade {name} .")
@@ -94,6 +102,8 @@ def grade(
         raise ValueError("--column names a column for Canvas, so add --canvas FILE.")
     sites = {site: file for site, file in (("Canvas", canvas), ("Moodle", moodle)) if file}
     _check_outputs([out, *sites.values()], roster)
+    if feedback and any(each.is_file() for each in (feedback, *feedback.parents)):
+        raise ValueError(f"--feedback takes a folder, but {feedback} is a file or lies under one.")
     students, deadline = roster_from(roster, key, encoding), _deadline(due)
     classes.check_options(variant, variant_from, students, jobs)
 
@@ -101,6 +111,8 @@ def grade(
         is_class = download.is_class or students is not None
         if is_class and gradescope:
             raise ValueError(f"--gradescope takes one submission, but {path} holds a class's.")
+        if is_class and feedback and feedback.resolve().is_relative_to(path.resolve()):
+            raise ValueError(f"--feedback takes a folder outside {path}, which is never changed.")
         if is_class and out is None and not as_json:
             if _GRADEBOOK.exists():
                 raise ValueError(f"{_GRADEBOOK} exists; to replace it, add --out {_GRADEBOOK}.")
@@ -116,14 +128,17 @@ def grade(
             options = (jobs, advance) if is_class else (1, lambda done, total: None)
             grades = classes.grade_matches(name, matches, variant, variant_from, chosen, *options)
 
-    if out:
-        course.write_gradebook(out, grades)
+    with all_or_none():
+        if out:
+            course.write_gradebook(out, grades)
+        if feedback:
+            write_feedback(feedback, grades)
+        if gradescope:
+            write_json(gradescope, course.gradescope_results(grades[0]))
+        maxima = {site: planned.write(sites[site], grades) for site, planned in imports.items()}
     for site, planned in imports.items():
-        planned.write(sites[site], grades)
         if left_out := ", ".join(planned.left_out):
             say(f"{sites[site]} leaves out these, so enter them by hand: {left_out}", stderr=True)
-    if gradescope:
-        write_json(gradescope, course.gradescope_results(grades[0]))
     if as_json and is_class:
         handed_in = [each.as_dict() for each in grades if each.handed_in]
         missing = [{"name": g.name, "number": g.number} for g in grades if not g.handed_in]
@@ -134,7 +149,9 @@ def grade(
         print_json(grades[0].as_dict())
     elif is_class:
         _print_class(grades)
-        say(f"Wrote {out}, which has the feedback{''.join(f', and {f}' for f in sites.values())}.")
+        written = [f"{out}, which has the feedback", *([feedback] if feedback else [])]
+        written += [f"{sites[site]}, out of {most:g}" for site, most in maxima.items()]
+        say(f"Wrote {'; '.join(map(str, written))}.")
     else:
         _print_grade(grades[0])
 
@@ -164,10 +181,13 @@ def _deadline(text: str | None) -> datetime.datetime | None:
 def _print_class(grades: list["Grade"]) -> None:
     rows = []
     for each in grades:
-        note = " ".join(filter(None, ["Late." if each.late else "", each.note, each.similarity]))
+        flags = ["Review by hand." * bool(each.review), "Late." * bool(each.late)]
+        note = " ".join(filter(None, [*flags, each.review, each.note, each.similarity]))
         who = f"{each.name} ({each.number})" if each.name else each.submission
         rows.append((who, each.points, each.max_points, note))
     print_table(("Submission", "Points", "Of", "Note"), rows)
+    if count := sum(bool(each.review) for each in grades):
+        say(f"Review {count} by hand, since work that the grader could not run may be right.")
 
 
 def _print_grade(result: "Grade") -> None:

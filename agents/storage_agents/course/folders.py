@@ -9,7 +9,7 @@ from pathlib import Path
 from storage_agents.course.grading.rehearsal import check_system
 from storage_agents.course.handouts import folder_files
 from storage_agents.course.settings import Settings
-from storage_env.files import PathLike, atomic_path
+from storage_env.files import PathLike, all_or_none, atomic_path
 
 _UNFIT_FOR_FOLDER = re.compile(r'[\x00-\x1f<>:"/\\|?*]|^\.|^__|\.$|.{121}')
 
@@ -73,7 +73,8 @@ def _write(files: dict[Path, bytes], force: bool) -> list[Path]:
             raise ValueError(
                 f"{path} exists and may hold someone's work; choose another place, or add --force."
             )
-    for path, content in files.items():
-        with atomic_path(path) as scratch:
-            scratch.write_bytes(content)
+    with all_or_none():
+        for path, content in files.items():
+            with atomic_path(path) as scratch:
+                scratch.write_bytes(content)
     return list(files)

@@ -1,20 +1,20 @@
 """The files of a student's folder, or of the solved one, made from the materials."""
 
 import ast
-import math
 import re
 import shlex
+import sys
 from importlib import resources
-from pathlib import Path
 from string import Template
 from typing import Any
 
 from storage_agents.course.assignment import Assignment
 from storage_agents.course.settings import Settings
 from storage_agents.course.variants import variant_key
-from storage_env.problem import Problem
+from storage_env import __version__
 
-HANDOUT = "handout.md"
+HANDOUT, ANSWERS = "handout.md", "answers.md"
+PYTHON = "{}.{}".format(*sys.version_info)
 _SOLVED = re.compile(r"^( *)# begin solution\n(.*?)^ *# end solution\n", re.MULTILINE | re.DOTALL)
 _ANSWER = re.compile(r"^> .*\n(?:>.*\n)*", re.MULTILINE)
 _CONSTANT = re.compile(r"^([A-Z_]+)(: [^=]+)? = (.+?)(  # .*)?$", re.MULTILINE)
@@ -25,17 +25,15 @@ def folder_files(
 ) -> dict[str, bytes]:
     """The name and content of each file."""
     assignment, key = settings.assignment(name), variant_key(variant)
-    problem, stem = assignment.problem(key), Path(assignment.script).stem
-    constants = {"VARIANT": key} | _constants(problem)
-    answers = _material(f"{stem}_answers.md")
+    constants = {"VARIANT": key} | constants_of(assignment, key)
     texts = {
-        HANDOUT: _handout(assignment, _material(f"{stem}.md"), constants),
-        "answers.md": answers if solution else _ANSWER.sub("> Your answer.\n", answers),
+        HANDOUT: _handout(assignment, constants, settings.install),
+        ANSWERS: answers_text(assignment, solution),
         assignment.script: _with_constants(script_text(assignment.script, solution), constants),
         "marks.toml": settings.as_toml(name, with_seed=False),
     }
     contents = {file: text.encode() for file, text in texts.items()}
-    return contents | (assignment.solved_files(problem) if solution else {})
+    return contents | (assignment.solved_files(assignment.problem(key)) if solution else {})
 
 
 def script_text(script: str, solved: bool) -> str:
@@ -44,24 +42,33 @@ def script_text(script: str, solved: bool) -> str:
     return _SOLVED.sub(left, _material(script))
 
 
-def written_for(text: str) -> str | None:
-    """The variant that a script says it has. It is read, never run, and serves only for a hint."""
+def answers_text(assignment: Assignment, solved: bool) -> str:
+    """The questions, with model answers and a rubric or with room for the student's."""
+    text = _material(assignment.script.replace(".py", "_answers.md"))
+    return text if solved else _ANSWER.sub("> Your answer.\n", text)
+
+
+def written_for(text: str, default: str | None) -> str | None:
+    """The variant that a script says it has, if it says. The script is read, never run."""
     try:
         values = {match[1]: match[3] for match in _CONSTANT.finditer(text[: 2**16])}
         return variant_key(ast.literal_eval(values["VARIANT"]))
     except Exception:  # a student's text can fail to parse in any way
-        raise LookupError("The script names no variant.") from None
+        return default
 
 
 def _material(file: str) -> str:
     return (resources.files("storage_agents.course.materials") / file).read_text("utf-8")
 
 
-def _constants(problem: Problem) -> dict[str, float]:
+def constants_of(assignment: Assignment, key: str | None) -> dict[str, float]:
+    """The values of the constants at the top of a variant's starter."""
+    problem = assignment.problem(key)
     source = problem.source.recipe()
     values = problem.system._asdict() | {"laplace_scale": source["scale"]}
     values |= {name: source[name] for name in ("amplitude", "peak_hour") if name in source}
-    return {name.upper(): value for name, value in values.items() if math.isfinite(value)}
+    names = [match[1] for match in _CONSTANT.finditer(_material(assignment.script))]
+    return {name: values[name.lower()] for name in names if name.lower() in values}
 
 
 def _with_constants(script: str, constants: dict[str, Any]) -> str:
@@ -80,7 +87,29 @@ def _quoted(key: str) -> str:
     return f'"{key}"' if re.fullmatch(r"[\w .,'@+-]+", key) else shlex.quote(key)
 
 
-def _handout(assignment: Assignment, template: str, constants: dict[str, Any]) -> str:
+def _setup(assignment: Assignment, install: str | None) -> str:
+    source = install or f"storage_env-{__version__}-py3-none-any.whl"
+    extra = "" if assignment.limits else "[train]"
+    if re.match(r"[a-z][a-z+]+://", source):
+        first, package = "In this folder, run", f"storage-env{extra} @ {source}"
+    elif source.endswith(".whl"):
+        source = re.split(r"[/\\]", source)[-1]  # the instructor's folders are not the student's
+        first, package = (
+            f"Put `{source}`, from your instructor, in this folder and run",
+            source + extra,
+        )
+    else:
+        source = ""
+    # The text goes into a page and then into a shell, and must stay text in both.
+    if not re.fullmatch(r"[\w.:/@+~=?&#%-]+", source):
+        raise ValueError(
+            "--install takes a wheel (.whl), or an address such as git+https://... without spaces "
+            f"or quotes, not {install!r:.100}."
+        )
+    return Template(_material("setup.md")).substitute(python=PYTHON, first=first, package=package)
+
+
+def _handout(assignment: Assignment, constants: dict[str, Any], install: str | None) -> str:
     key = constants["VARIANT"]
     command = f"storage-env grade {assignment.name} . --settings marks.toml"
     if key is not None:
@@ -91,12 +120,15 @@ def _handout(assignment: Assignment, template: str, constants: dict[str, Any]) -
         for part in assignment.parts
     ]
     limits = assignment.limits
+    files = ", ".join(f"`{f}`" for f in dict.fromkeys([assignment.handed_in, assignment.script]))
     marks = Template(_material("marks.md")).substitute(
-        table="\n".join(rows), command=command, handed_in=assignment.handed_in
+        table="\n".join(rows), command=command, handed_in=files
     )
     if limits:
         marks += "\n" + Template(_material("rules.md")).substitute(
-            seconds=f"{limits.seconds:g}", memory_mb=limits.memory_mb
+            seconds=f"{limits.seconds:g}", memory_mb=limits.memory_mb, python=PYTHON
         )
     numbers = {name: f"{value:.6g}" for name, value in constants.items() if name != "VARIANT"}
-    return Template(template).substitute(numbers, marks=marks.rstrip())
+    template = Template(_material(assignment.script.replace(".py", ".md")))
+    setup = _setup(assignment, install).rstrip()
+    return template.substitute(numbers, setup=setup, marks=marks.rstrip())

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import re
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -22,21 +23,32 @@ _KEYS += ["email address", "email", "identifier"]
 _NAMES = ("full name", "name", "student", "student name")
 _HALVES = (("first name", "firstname", "given name"), ("last name", "lastname", "surname"))
 _HEADINGS = {*_KEYS, *_NAMES, *_HALVES[0], *_HALVES[1]}
+_PARTICIPANT = re.compile(r"\D{2,}\d+")
+_DATE_OR_DASH = re.compile(r"-|.{0,40}\d{4}.{0,40}\d[:.]\d\d.{0,20}")
 
 
 @dataclasses.dataclass(frozen=True)
 class Roster:
-    """`key` is the column that variants and folders' names come from, if there is one."""
+    """A table of students.
+
+    Attributes:
+        key: The column that variants and folders' names come from, if there is one.
+        points_possible: Canvas's row of each assignment's maximum.
+        translated: In a Moodle worksheet of another language, the columns by their English names.
+    """
 
     path: str
     header: Row
     rows: list[Row]
     key: int | None = None
+    points_possible: Row = ()
+    translated: dict[str, int] = dataclasses.field(default_factory=dict)
 
     def column(self, *names: str) -> int | None:
         """The position of the first of these columns that the roster has."""
-        headings = [fold(heading) for heading in self.header]
-        return next((headings.index(fold(n)) for n in names if fold(n) in headings), None)
+        places = {fold(heading): i for i, heading in reversed(list(enumerate(self.header)))}
+        places |= self.translated
+        return next((places[fold(name)] for name in names if fold(name) in places), None)
 
     def cell(self, row: Row, *names: str) -> str:
         column = self.column(*names)
@@ -85,13 +97,21 @@ def read_roster(path: PathLike, key: str | None = None, encoding: str | None = N
     roster = Roster(str(path), header, [_padded(row, width) for row in rows])
     if roster.column("section") is not None and roster.column("id") is not None:
         # Canvas puts rows about the assignments, such as Points Possible, among the students.
-        roster.rows[:] = [row for row in roster.rows if roster.cell(row, "id") or _is_named(row)]
+        possible = next((row for row in roster.rows if row[0] == "Points Possible"), ())
+        rows = [
+            row for row in roster.rows if roster.cell(row, "id") or (row[0] and row != possible)
+        ]
+        roster = dataclasses.replace(roster, rows=rows, points_possible=possible)
     if not roster.rows:
         raise ValueError(f"{path} is empty; give one student on each line.")
     if len(roster.rows) > MOST_STUDENTS:
         raise ValueError(f"{path} has more than {MOST_STUDENTS:,} students.")
+    if roster.column("identifier") is None:
+        roster.translated.update(_worksheet_columns(roster.rows))
     if key is None:
-        whole = (name for name in _KEYS if all(roster.cell(row, name) for row in roster.rows))
+        # In German, ID heads Moodle's participant numbers, which change with each assignment.
+        names = [name for name in _KEYS if name != "id" or not roster.translated]
+        whole = (name for name in names if all(roster.cell(row, name) for row in roster.rows))
         return dataclasses.replace(roster, key=0 if width == 1 else roster.column(*whole))
     positions = {f"#{i + 1}": i for i in range(width)}
     column = positions.get(key, roster.column(key))
@@ -100,6 +120,33 @@ def read_roster(path: PathLike, key: str | None = None, encoding: str | None = N
     if not any(row[column] for row in roster.rows):
         raise ValueError(f"The column {key!r} of {path} is empty.")
     return dataclasses.replace(roster, key=column)
+
+
+def maximum_in(cell: str) -> float | None:
+    """A positive number as a site writes it, with a decimal point or comma."""
+    found = re.fullmatch(r"(\d[\d.,]*?)(?:[.,](\d+))?", cell)
+    return (found and float(f"{re.sub('[.,]', '', found[1])}.{found[2] or 0}")) or None
+
+
+def _worksheet_columns(rows: list[Row]) -> dict[str, int]:
+    """Moodle translates a grading worksheet's headings, but keeps the order of its columns.
+
+    The participant comes first, then the name unless marking is blind. The grade stands just before
+    its maximum, which is the same in every row, and the last date is that of the grade.
+    """
+    columns = [set(cells) for cells in zip(*rows, strict=True)]
+    dates = [i for i, cells in enumerate(columns) if all(map(_DATE_OR_DASH.fullmatch, cells))]
+    before = range(3, max(dates, default=0))
+    maxima = [i for i in before if len(columns[i]) == 1 and maximum_in(rows[0][i])]
+    if not maxima or not all(map(_PARTICIPANT.fullmatch, columns[0])):
+        return {}
+    grade = maxima[-1] - 1
+    found = {"identifier": 0, "grade": grade, "maximum grade": grade + 1}
+    found |= {"full name": 1} if grade > 2 else {}
+    for i in range(grade):
+        if all("@" in cell for cell in columns[i]):
+            found["email address"] = i
+    return found | {fold("Last modified (grade)"): dates[-1]}
 
 
 def _tables(file: Path, encoding: str | None) -> list[list[Row]]:
@@ -136,10 +183,6 @@ def _header_and_rows(
     # With no heading that is known, a first row without a digit is one if the others have digits.
     first, *others = [any(map(str.isdigit, "".join(row))) for row in rows]
     return (rows[0], rows[1:]) if others and all(others) and not first else ((), rows)
-
-
-def _is_named(row: Row) -> bool:
-    return row[0] not in ("", "Points Possible")
 
 
 def _padded(row: Row, width: int) -> Row:

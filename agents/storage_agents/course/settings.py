@@ -21,10 +21,14 @@ _LONGEST = 2**20
 
 @dataclass(frozen=True)
 class Settings:
-    """The seed, and the assignments that differ from their defaults."""
+    """The seed, and the assignments that differ from their defaults.
+
+    `install` is the wheel or address that handouts name. It is no part of the settings file.
+    """
 
     seed: int = 0
     changed: Mapping[str, Assignment] = field(default_factory=dict)
+    install: str | None = None
 
     def assignment(self, name: str) -> Assignment:
         return self.changed.get(name) or ASSIGNMENTS[checks.choice("assignment", name, ASSIGNMENTS)]

@@ -14,7 +14,7 @@ import numpy as np
 from storage_agents.course.assignment import Assignment, Attempt, Check, Finding, Part
 from storage_agents.course.assignments.feedback import scored
 from storage_agents.course.running.process import Fault
-from storage_agents.portable.file import Policy, load_policy, save_policy
+from storage_agents.portable.file import TRAIN_COMMAND, Policy, load_policy, save_policy
 from storage_agents.portable.network import Network
 from storage_baselines import evaluate, solve
 from storage_env.problem import Problem
@@ -69,6 +69,12 @@ def largest_weights(content: bytes) -> tuple[float, ...]:
         if isinstance(network := _read(content).function, Network):
             return tuple(np.sort(np.abs(network.layers[-1].weight), axis=None)[-12:].tolist())
     return ()
+
+
+def is_from_train(content: bytes) -> bool:
+    with suppress(ValueError):
+        return _read(content).trained_by == TRAIN_COMMAND
+    return False
 
 
 def _policy(attempt: Attempt) -> Iterator[Finding]:

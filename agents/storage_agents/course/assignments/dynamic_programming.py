@@ -30,17 +30,30 @@ def _states(attempt: Attempt) -> tuple[Floats, Floats, Floats]:
 def _reach(attempt: Attempt) -> Iterator[Finding]:
     storage, net, right = _states(attempt)
     given = attempt.start().map("reach", storage, net, outputs=2)
-    tolerance = 1e-4 * attempt.problem.storage_capacity
-    yield agreement("reach", (storage, net), given, right, tolerance)
+    capacity = attempt.problem.storage_capacity
+    tolerance = 1e-4 * capacity
+    empties, fills = right[:, 0] < tolerance, right[:, 1] > capacity - tolerance
+    cases = np.select(
+        [empties, fills],
+        ["the store can empty", "the store can fill"],
+        "the store can neither empty nor fill",
+    )
+    yield agreement("reach", (storage, net), given, right, tolerance, cases=cases)
 
 
 def _slot_cost(attempt: Attempt) -> Iterator[Finding]:
     problem, (storage, net, ends) = attempt.problem, _states(attempt)
     levels = attempt.generator("levels").uniform(ends[:, 0], ends[:, 1], _CASES)
-    right = problem.cost_of(dynamics.settle(problem, storage, 0.0, net, levels))
+    flows = dynamics.settle(problem, storage, 0.0, net, levels)
     given = attempt.start().map("slot_cost", storage, net, levels)
     tolerance = 1e-4 * problem.storage_capacity * problem.dearest_rate
-    yield agreement("slot_cost", (storage, net, levels), given, right, tolerance)
+    cases = np.select(
+        [np.asarray(flows.lost) > 0, np.asarray(flows.generation) < 1e-9, levels > storage],
+        ["load is lost", "nothing is generated", "the generator runs as the store charges"],
+        "the generator runs as the store discharges",
+    )
+    right = problem.cost_of(flows)
+    yield agreement("slot_cost", (storage, net, levels), given, right, tolerance, cases=cases)
 
 
 def _value_iteration(attempt: Attempt) -> Iterator[Finding]:
@@ -106,7 +119,7 @@ def _thresholds(attempt: Attempt) -> Iterator[Finding]:
     )
 
 
-_SHARE = "the share of states right"
+_SHARE = "the share of states right, in the worst of its cases"
 
 ASSIGNMENT = Assignment(
     name="dynamic-programming",

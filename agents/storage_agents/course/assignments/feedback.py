@@ -56,13 +56,21 @@ def agreement(
     right: Floats,
     tolerance: float,
     explain: Callable[[np.ndarray], tuple[int, str]] | None = None,
+    cases: np.ndarray | None = None,
 ) -> Finding:
     """The share of calls that gave the right numbers, and one that did not.
 
     `explain` takes the flags of the wrong calls, and returns the one to show and words on it.
+    `cases` names the case of each call. The share is then that of the worst case, so that a
+    mistake weighs the same however seldom its case is drawn.
     """
     given, right = given.reshape(len(given), -1), right.reshape(len(given), -1)
     wrong = np.abs(given - right).max(axis=1) > tolerance
+    counted, where = np.ones_like(wrong), ""
+    if cases is not None and wrong.any():
+        worst = max(np.unique(cases), key=lambda case: wrong[cases == case].mean())
+        counted, where = cases == worst, f" in which {worst}"
+        wrong &= counted
 
     def advice() -> str:
         if not wrong.any():
@@ -72,6 +80,7 @@ def agreement(
         call = describe_call(name, [column[row] for column in columns])
         return f"{words} For example, {call} gave ({yours}) where ({ours}) is right.".strip()
 
-    share = 1 - float(wrong.mean())
-    summary = f"{name} is right in {(~wrong).sum()} of {wrong.size} cases, a share of {share:.3f}."
-    return Finding(share, summary, advice)
+    total = int(counted.sum())
+    good = total - int(wrong.sum())
+    summary = f"{name} is right in {good} of {total} cases{where}, a share of {good / total:.3f}."
+    return Finding(good / total, summary, advice)

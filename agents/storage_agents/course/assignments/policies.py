@@ -9,6 +9,7 @@ import numpy as np
 from storage_agents.course.assignment import Assignment, Attempt, Check, Finding, Part
 from storage_agents.course.assignments.feedback import agreement, scored
 from storage_agents.course.running.process import Limits, Student
+from storage_agents.course.running.worker import describe_call
 from storage_baselines import Optimal, evaluate
 from storage_baselines.policies import Baseline
 from storage_baselines.theory import LaplaceSystem
@@ -42,7 +43,11 @@ def _policy(function: str, attempt: Attempt) -> Iterator[Finding]:
     if function == "least_loss":
         problem = problem.changed(generation_weight=0, loss_weight=1)
     student = attempt.start()
-    yield _table(function, problem, student, attempt.generator(function))
+    table, broken = _table(function, problem, student, attempt.generator(function))
+    yield table
+    if broken:
+        yield Finding(0.0, f"{broken} A policy that breaks a constraint scores 0.")
+        return
     agent = _Remote(problem, student, function)
     # The scorer reveals Δ one slot at a time.
     with warnings.catch_warnings():
@@ -53,8 +58,11 @@ def _policy(function: str, attempt: Attempt) -> Iterator[Finding]:
 
 def _table(
     function: str, problem: Problem, student: Student, generator: np.random.Generator
-) -> Finding:
-    """Compare (G, C, D) with the theorem's, on as many states from each row of its table."""
+) -> tuple[Finding, str]:
+    """Compare (G, C, D) with the theorem's, on as many states from each row of its table.
+
+    Also returns words on a constraint that is broken, if one is.
+    """
     system, reach = problem.system, 2 * problem.scale
     capacity, limit = system.storage_capacity, system.generation_capacity
     storage = capacity * np.r_[generator.random(_CASES_PER_ROW - 2), 0.0, 1.0]
@@ -83,7 +91,24 @@ def _table(
         return example, f"(G, C, D) goes wrong where {', and where '.join(rows)}."
 
     given = student.map(function, storage, net, outputs=3)
-    return agreement(function, (storage, net), given, np.array(right), 1e-4 * capacity, explain)
+    tolerance = 1e-4 * capacity
+    finding = agreement(function, (storage, net), given, np.array(right), tolerance, explain)
+
+    generation, charge, discharge = given.T
+    level = storage + system.charge_efficiency * charge - discharge / system.discharge_efficiency
+    short = -(net + generation + discharge - charge)
+    excesses = {
+        "G ≤ Gmax": generation - limit,
+        "G, C, D ≥ 0": -given.min(axis=1),
+        "0 ≤ S' ≤ Smax": np.maximum(-level, level - capacity),
+        "Δ + G + D − C ≥ 0": np.minimum(short, limit - generation + charge),  # unless load is lost
+    }
+    for constraint, excess in excesses.items():
+        if excess.max() > 10 * tolerance:  # more than errors that the table allows add up to
+            row = int(excess.argmax())
+            call = describe_call(function, (storage[row], net[row]))
+            return finding, f"{describe_call(f'{call} gave ', given[row])}, against {constraint}."
+    return finding, ""
 
 
 def _least_generation(problem: Problem, capacity: float) -> float:

@@ -23,7 +23,7 @@ _MOST_PROBLEMS = 20
 _STOPPED = (
     f"Reading stopped at the limit of {_MOST_READ} files, {_MOST_MB} MB or {_MOST_PROBLEMS} faults."
 )
-_LARGEST_MB = {".py": 4, ".txt": 4, ".ipynb": 32, ".npz": 32, ".zip": _MOST_MB}
+_LARGEST_MB = {".py": 4, ".md": 4, ".txt": 4, ".ipynb": 32, ".npz": 32, ".zip": _MOST_MB}
 # An installed storage_agents holds the solutions. A name such as ". Kumar" is a student's.
 _LITTER = re.compile(
     r"\.(?! )|__|(site-packages|node_modules|storage_(env|agents|baselines))$", re.IGNORECASE

@@ -102,7 +102,7 @@ def helpers(files: Sequence[File], main: File) -> dict[str, File]:
 def _candidate(file: File, wanted: str) -> tuple[_Rank, File, Script | None] | None:
     name, suffix = file.path.name, file.path.suffix.lower()
     named, script, written = is_named(name, wanted), None, 0
-    if (suffix == ".npz") != wanted.endswith(".npz"):
+    if suffix == ".md" or (suffix == ".npz") != wanted.endswith(".npz"):
         return None
     if suffix == ".npz":
         started = b"header.npy" in file.content

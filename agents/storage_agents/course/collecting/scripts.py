@@ -12,6 +12,7 @@ Function = ast.FunctionDef
 _MOST_REPAIRS = 500
 _MOST_PARSED = 2**23  # characters, over all the repairs of one file
 _MAGIC = re.compile(r"(\s*)(?:(?:[\w, ]+=\s*)?(?:%+[A-Za-z]|!(?!=))|\?|pip3? |[\w.]+\?+\s*$)")
+_PRINTS_F_STRING = re.compile(r"""(\s+)print\(.*\bf["'].*\)\s*(#.*)?$""")
 _PYTHON_CELLS = ("time", "capture", "prun", "writefile", "file")
 _STARTS_A_STATEMENT = re.compile(r"(?!(?:else|elif|except|finally)\b)[^\s#)\]}]")
 
@@ -54,7 +55,11 @@ def read_script(content: bytes) -> Script:
                 _skip_magic(lines, at, magic[1])
             else:
                 errors.append((at + 1, f"{type(error).__name__}: {error.msg}"))
-                _skip_statement(lines, at, error.msg)
+                # The f-strings of a newer Python need not cost the function that prints them.
+                if prints := _PRINTS_F_STRING.match(lines[at]):
+                    lines[at] = f"{prints[1]}pass"
+                else:
+                    _skip_statement(lines, at, error.msg)
         except (ValueError, RecursionError, MemoryError):
             break
     return Script("", ast.Module([], []), [*errors, (1, "SyntaxError: not Python text")], cells)

@@ -5,7 +5,6 @@ The formats are those of https://gradescope-autograders.readthedocs.io/en/latest
 
 import json
 import re
-import sys
 import zipfile
 from collections.abc import Iterator
 from importlib import metadata, resources
@@ -15,6 +14,7 @@ from typing import Any
 
 from storage_agents.course.grading.marking import Grade, grade
 from storage_agents.course.grading.rehearsal import check_system, rehearse
+from storage_agents.course.handouts import PYTHON
 from storage_agents.course.settings import Settings, read_settings
 from storage_env import checks
 from storage_env.files import PathLike, atomic_path, read_json, write_json
@@ -25,7 +25,10 @@ _PACKAGES = ("storage_env", "storage_baselines", "storage_agents")
 
 
 def gradescope_results(result: Grade) -> dict[str, Any]:
-    """A grade as Gradescope reads it. All text is plain, since some comes from the student."""
+    """A grade as Gradescope reads it. All text is plain, since some comes from the student.
+
+    The notes for staff are no hidden test, since one would hide the total from the student.
+    """
     tests = [
         {
             "name": part.name,
@@ -43,6 +46,7 @@ def gradescope_results(result: Grade) -> dict[str, Any]:
         "output_format": "text",
         "test_output_format": "text",
         "stdout_visibility": "hidden",
+        "extra_data": {"similarity": result.similarity, "review": result.review},
         "tests": tests,
     }
 
@@ -65,10 +69,9 @@ def build_autograder(
     check_system(name, settings)
     job = {"assignment": name, "variant": variant, "variant_from": variant_from}
     scripts = resources.files("storage_agents.course.grading")
-    python = "{}.{}".format(*sys.version_info)
     texts = {
         "setup.sh": Template((scripts / "setup.sh").read_text("utf-8")).safe_substitute(
-            python_version=python
+            python_version=PYTHON
         ),
         "run_autograder": (scripts / "run_autograder").read_text("utf-8"),
         "requirements.txt": "".join(_requirements()),
@@ -119,6 +122,8 @@ def main(step: str, root: str) -> None:
         )
     except ValueError as error:
         results = {"score": 0, "output": f"Not graded; tell your instructor. {error}"}
+    for note in filter(None, results.get("extra_data", {}).values()):
+        print(f"For staff: {note}")  # only they see the autograder's output
     write_json(Path(root, "results", "results.json"), results)
 
 

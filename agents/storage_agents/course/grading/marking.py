@@ -10,15 +10,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from storage_agents.course import handouts
 from storage_agents.course.assignment import Assignment, Attempt, Check, Part
-from storage_agents.course.assignments.deep_rl import largest_weights
+from storage_agents.course.assignments.deep_rl import is_from_train, largest_weights
 from storage_agents.course.collecting import archives
 from storage_agents.course.collecting.choosing import Choice, choose, helpers
-from storage_agents.course.collecting.scripts import read_script
+from storage_agents.course.collecting.scripts import decoded, read_script
 from storage_agents.course.grading.similarity import Traits, from_shipped, shapes
-from storage_agents.course.handouts import written_for
 from storage_agents.course.running.process import Fault, LoadFault, Program, Student, started
-from storage_agents.course.running.worker import UNDEFINED
+from storage_agents.course.running.worker import UNDEFINED, UNWRITTEN
 from storage_agents.course.settings import Settings
 from storage_agents.course.variants import variant_key
 from storage_env.files import PathLike
@@ -47,6 +47,7 @@ class Grade:
         similarity: For the instructor: whose work this also is. It never changes a mark.
         name, number, late: From a course site's download and the roster, where they tell.
         handed_in: False for a student on the roster who has no submission.
+        review: For the instructor: what the grader could not run or find, and so may be right.
     """
 
     assignment: str
@@ -62,6 +63,7 @@ class Grade:
     number: str = ""
     late: bool | None = None
     handed_in: bool = True
+    review: str = ""
 
     def as_dict(self) -> dict[str, Any]:
         return dataclasses.asdict(self)
@@ -86,19 +88,29 @@ def grade_contents(
     choice = choose(contents.files, assignment.handed_in)
     written = choice if assignment.limits else choose(contents.files, assignment.script)
     script = written and written.script
-    notes = [*contents.problems[:_MOST_NAMED], _variant_note(written, key)]
+    # A copy of another's folder keeps the other's constants, and so still loses marks.
+    claimed = handouts.written_for(script.text, key) if script else key
+    notes = contents.problems[:_MOST_NAMED]
+    if written and claimed != key:
+        notes.append(_variant_note(written.file.path.name, claimed, key))
+    skipped = ""
     if choice is None:
         reason = " ".join([_missing(assignment, contents), *contents.problems[:1]])
         marks = [_failed(part, reason) for part in assignment.parts]
         notes.insert(0, _missing(assignment, contents))
     else:
-        work = _Work(assignment, contents, choice)
+        work = _Work(assignment, contents, choice, claimed)
         marks = work.marks(key, settings.seed)
-        notes += [choice.note, work.skipped()]
-    traits = Traits(
-        shapes(script.tree, assignment.script) if script else {},
-        largest_weights(choice.file.content) if choice and not choice.script else (),
-    )
+        notes += [choice.note, skipped := work.skipped(), work.changes()]
+    traits = Traits(shapes(script.tree, assignment.script) if script else {})
+    review = _review(marks, skipped) if contents.names else ""
+    if choice and not choice.script:
+        content = choice.file.content
+        traits = Traits(traits.shapes, largest_weights(content), is_from_train(content))
+        if not traits.shapes:
+            notes.append(f"The training script, {assignment.script}, is missing or not written.")
+            review += f" {notes[-1]}"
+    notes.append(_answers_note(assignment, contents))
     result = Grade(
         assignment=name,
         submission=printable(title),
@@ -109,6 +121,7 @@ def grade_contents(
         parts=marks,
         file=printable(str(choice.file.path)) if choice else "",
         similarity=from_shipped(assignment, traits),
+        review=review.strip(),
     )
     return result, traits
 
@@ -125,20 +138,37 @@ def _missing(assignment: Assignment, contents: archives.Contents) -> str:
     return f"{assignment.handed_in} is missing from the submission{holds}."
 
 
-def _variant_note(written: Choice | None, key: str | None) -> str:
-    if written is None or written.script is None:
+def _review(marks: list[Mark], skipped: str) -> str:
+    failed = [mark for mark in marks if mark.value is None and UNWRITTEN not in mark.feedback]
+    if not failed:
+        lost = skipped and any(mark.points < mark.max_points for mark in marks)
+        return "Marks were lost, and the grader skipped some of the code." if lost else ""
+    names, worth = ", ".join(each.name for each in failed), sum(each.max_points for each in failed)
+    return f"The grader could not run {names} ({worth:g} marks)."
+
+
+def _answers_note(assignment: Assignment, contents: archives.Contents) -> str:
+    """Any file with answers in its name will do, such as a PDF."""
+    named = {name for name in contents.names if "answers" in name.rpartition("/")[2].lower()}
+    blank = handouts.answers_text(assignment, solved=False).split()
+    untouched = {
+        str(f.path)
+        for f in contents.files
+        if str(f.path) in named and decoded(f.content).split() == blank
+    }
+    if named - untouched:
         return ""
-    try:
-        claimed = written_for(written.script.text)
-    except LookupError:
-        return ""
-    if claimed == key:
-        return ""
+    return f"{handouts.ANSWERS} {'has no answers yet' if named else 'is missing'}."
+
+
+def _variant_note(file: str, claimed: str | None, key: str | None) -> str:
     theirs, ours = (
         "the default system" if each is None else f"variant {each!r:.80}" for each in (claimed, key)
     )
-    file = written.file.path.name
-    return f"{file} was written for {theirs}, but is graded on {ours}; check --variant."
+    return (
+        f"{file} was written for {theirs}, but is graded on {ours}; start from the folder for "
+        "that one, or check --variant."
+    )
 
 
 def _imports(text: str, file: str) -> bool:
@@ -148,7 +178,13 @@ def _imports(text: str, file: str) -> bool:
 class _Work:
     """The chosen file with its helpers, before the checks."""
 
-    def __init__(self, assignment: Assignment, contents: archives.Contents, choice: Choice) -> None:
+    def __init__(
+        self,
+        assignment: Assignment,
+        contents: archives.Contents,
+        choice: Choice,
+        claimed: str | None,
+    ) -> None:
         self._assignment, self._choice = assignment, choice
         main, scripts, failures = assignment.handed_in, {}, []
         if script := choice.script:
@@ -163,7 +199,8 @@ class _Work:
                 for name in (main, *imported)
                 for line, error in scripts[name].errors
             ]
-        self._program = Program(main, {name: each.text for name, each in scripts.items()}, failures)
+        texts = {name: each.text for name, each in scripts.items()}
+        self._program = Program(main, texts, handouts.constants_of(assignment, claimed), failures)
 
     def marks(self, key: str | None, seed: int) -> list[Mark]:
         marks: list[Mark] = []
@@ -178,7 +215,13 @@ class _Work:
     def skipped(self) -> str:
         """Words on the statements that failed while loading, which every check meets anew."""
         failures = list(dict.fromkeys(self._program.failures))[:_MOST_NAMED]
+        if any("SyntaxError" in each for each in failures):
+            failures.append(f"The grader runs Python {handouts.PYTHON}, and reads no newer syntax.")
         return self._as_saved(" ".join(["Skipped what failed:", *failures])) if failures else ""
+
+    def changes(self) -> str:
+        """Words on the global constants that were changed while loading."""
+        return self._as_saved(" ".join(self._program.changes))
 
     def _as_saved(self, text: str) -> str:
         """With the file's name, and a notebook's cells, as the student knows them."""

@@ -69,7 +69,7 @@ def match_roster(
         match.row, match.key, match.name = student.row, student.key, student.name or match.name
         found.add(place)
         status = roster.cell(roster.rows[place], "Status")
-        if site == "Moodle" and status:
+        if site == "Moodle" and status and not roster.translated:
             match.late = bool(re.search(r"\blate\b", status))
     return matches + [student for place, student in enumerate(students) if place not in found]
 
@@ -78,8 +78,11 @@ def _numbers(roster: Roster, site: str | None, wanted: set[str | None]) -> list[
     """The column that has the most of the submissions' numbers: the site's own, or the key."""
     own = [roster.column(name) for name in _NUMBER_COLUMNS.get(site or "", ())]
     columns = [each for each in (*own, roster.key) if each is not None] or [roster.key_column()]
+    # Moodle puts a word before each number, in the user's language.
+    prefixes = dict.fromkeys(own, r"^\D+") if site == "Moodle" else {}
     options = [
-        [row[column].removeprefix("Participant ") for row in roster.rows] for column in columns
+        [re.sub(prefixes.get(column, "^Participant "), "", row[column]) for row in roster.rows]
+        for column in columns
     ]
 
     def matches(numbers: list[str]) -> int:
@@ -89,7 +92,7 @@ def _numbers(roster: Roster, site: str | None, wanted: set[str | None]) -> list[
     if not matches(best):
         advice = {
             "Canvas": "give the gradebook's export, whose column ID has Canvas's own numbers",
-            "Moodle": "give this assignment's grading worksheet, which has Moodle's own numbers",
+            "Moodle": "give this assignment's grading worksheet, in English if it uses a scale",
         }.get(site or "", "name the right column with --key")
         raise ValueError(
             f"No submission's number, such as {min(map(str, wanted))!r:.60}, is in the column "

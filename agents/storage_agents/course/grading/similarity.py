@@ -31,6 +31,7 @@ class Traits(NamedTuple):
 
     shapes: dict[bytes, int]
     weights: tuple[float, ...] = ()
+    from_train: bool = False
 
 
 def shapes(tree: ast.Module, script: str) -> dict[bytes, int]:
@@ -58,6 +59,8 @@ def from_shipped(assignment: Assignment, traits: Traits) -> str:
         )
     if traits.weights and any(_same_network(traits.weights, each) for each in _shipped_weights()):
         words.append("The network is one that ships with storage-env.")
+    if traits.from_train:
+        words.append("The policy was written by `storage-env train`, not by a student's script.")
     return " ".join(words)
 
 

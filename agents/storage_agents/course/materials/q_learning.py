@@ -131,4 +131,5 @@ def practise(seed: int = 0) -> tuple[Learner, list[float]]:
 if __name__ == "__main__":
     learner, costs = practise()
     print("Cost per slot in each tenth of the run:", np.reshape(costs, (10, -1)).mean(1).round(2))
-    print("Actions, with S rising downwards and Δ to the right:", learner.table()[2], sep="\n")
+    print("Actions, with storage rising downwards and net generation to the right:")
+    print(learner.table()[2])

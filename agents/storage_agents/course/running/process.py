@@ -52,8 +52,10 @@ class Program:
 
     main: str
     texts: dict[str, str]
+    constants: dict[str, float]  # of the system, as they were handed out
     failures: list[str] = dataclasses.field(default_factory=list)
     fatal: list[str] = dataclasses.field(default_factory=list)  # statements that ended a process
+    changes: list[str] = dataclasses.field(default_factory=list)  # to global constants
 
 
 class Student:
@@ -81,7 +83,10 @@ class Student:
         path = [str(Path(entry).absolute()) for entry in sys.path if entry]
         self._exchange({"file": program.main, "path": path} | self._limits._asdict(), [])
         self._wait = self._limits.wait_seconds
-        header, _ = self._exchange({"do": "load", "with": {"skipped": program.fatal}}, [])
+        options = {"skipped": program.fatal, "constants": program.constants}
+        header, _ = self._exchange({"do": "load", "with": options}, [])
+        self._wait = self._limits.wait_seconds
+        program.changes = [str(each)[:300] for each in header.get("changes", ())]
         program.failures += [str(each) for each in header.get("failures", ())]
 
     def audit(self) -> None:
@@ -158,7 +163,7 @@ class Student:
         if sys.platform != "win32" and status == -signal.SIGXCPU:
             return Fault(
                 f"Your code went over the time limit of {self._limits.seconds:g} s of CPU time. "
-                "Look for an endless loop, or for slow work outside `if __name__ == '__main__'`."
+                "Look for an endless loop, or for Python loops that NumPy could do on whole arrays."
             )
         return Fault(
             f"Your code's process ended before it answered (exit status {status}). It may have "

@@ -21,7 +21,7 @@ from typing import IO, Any
 import numpy as np
 
 MOST_BYTES = 2**26
-UNDEFINED = "does not define"
+UNDEFINED, UNWRITTEN = "does not define", "is not written yet"
 RUNNING = ".running"  # a file that names the statement being loaded, in case it ends the process
 _MOST_FAILURES = 5
 _WITHHELD = ("storage_baselines", "storage_agents")
@@ -58,14 +58,15 @@ def receive(pipe: IO[bytes]) -> tuple[dict[str, Any], list[np.ndarray]]:
     return header, arrays
 
 
-def _limit(seconds: float, memory_mb: int) -> None:
+def _limit(seconds: float, memory_mb: int, spare: float = 0) -> None:
+    """Allow `seconds` of CPU time from now. A later call may add up to `spare`."""
     if sys.platform == "win32":
         return
     import resource
 
     used = math.ceil(sum(os.times()[:2]) + seconds)
     for kind, soft, hard in [
-        (resource.RLIMIT_CPU, used, used + 2),
+        (resource.RLIMIT_CPU, used, used + 2 + math.ceil(spare)),
         (resource.RLIMIT_DATA, memory_mb * 2**20, memory_mb * 2**20),
         (resource.RLIMIT_FSIZE, MOST_BYTES, MOST_BYTES),
         (resource.RLIMIT_CORE, 0, 0),
@@ -75,11 +76,19 @@ def _limit(seconds: float, memory_mb: int) -> None:
 
 
 class _Importer:
-    """Loads the student's files a statement at a time, so that one that fails costs only itself."""
+    """Loads the student's files a statement at a time, so that one that fails costs only itself.
 
-    def __init__(self, folder: Path, skipped: list[str], explain: Any) -> None:
+    The system's constants are put back after each, so that an experiment reaches no later one.
+    """
+
+    def __init__(
+        self, folder: Path, skipped: list[str], constants: dict[str, float], explain: Any
+    ) -> None:
         self._folder, self._skipped, self._explain = folder, skipped, explain
+        self._constants = constants
+        self._globals: list[dict[str, Any]] = []
         self.failures: list[str] = []
+        self.changes: dict[str, str] = {}
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
         if name in _WITHHELD:
@@ -95,18 +104,37 @@ class _Importer:
 
     def exec_module(self, module: Any) -> None:
         file, flags = Path(module.__file__), 0
+        self._globals.append(names := vars(module))
         for statement in ast.parse(file.read_text("utf-8"), file).body:
             place = f"{file.name}, line {statement.lineno}"
             if place in self._skipped:
                 continue
             (self._folder / RUNNING).write_text(place, "utf-8")
+            before = {name: value for name, value in names.items() if name.isupper()}
             try:
                 code = compile(ast.Module([statement], []), file, "exec", flags)
                 flags |= code.co_flags & __future__.annotations.compiler_flag
-                exec(code, vars(module))
+                exec(code, names)
             except BaseException as error:
                 if len(self.failures) < _MOST_FAILURES:
                     self.failures.append(self._explain(error))
+            self._restore(place)
+            for name in before.keys() - self._constants.keys():
+                old, new = before[name], names.get(name)
+                if type(old) in (int, float) and type(new) in (int, float) and old != new:
+                    self.changes[name] = (
+                        f"{name:.60} is set again ({place}), and is graded as {reprlib.repr(new)}."
+                    )
+
+    def _restore(self, place: str) -> None:
+        for names in self._globals:
+            for name in names.keys() & self._constants.keys():
+                right, theirs = self._constants[name], _numbers(names[name])
+                if theirs is None or theirs.ndim or not math.isclose(theirs, right, rel_tol=1e-5):
+                    names[name] = right
+                    self.changes[name] = (
+                        f"{name} is changed ({place}), so the grader set it back to {right:g}."
+                    )
 
 
 def _library() -> dict[str, Any]:
@@ -127,12 +155,13 @@ def _library() -> dict[str, Any]:
 class Server:
     """Carries out the grader's requests, each a method of this class."""
 
-    def __init__(self, file: str, memory_mb: int) -> None:
+    def __init__(self, file: str, seconds: float, memory_mb: int) -> None:
         importlib.import_module("storage_env")
         self._file, self._memory_mb, self._folder = file, memory_mb, Path.cwd()
         self._names: dict[str, Any] = {}
         self._untouched = _library()
-        self._doing = f"Loading {file}"
+        self._doing, self._seconds = f"Loading {file}", seconds
+        _limit(seconds, memory_mb, spare=seconds + 2)
 
     def answer(self, header: dict[str, Any], arrays: list[np.ndarray]) -> tuple[Any, Any]:
         try:
@@ -141,8 +170,8 @@ class Server:
         except BaseException as error:
             return {"fault": self._explain(error)}, []
 
-    def load(self, _: Any, skipped: list[str]) -> dict[str, Any]:
-        importer = _Importer(self._folder, skipped, self._explain)
+    def load(self, _: Any, skipped: list[str], constants: dict[str, float]) -> dict[str, Any]:
+        importer = _Importer(self._folder, skipped, constants, self._explain)
         sys.path.insert(0, str(self._folder))
         sys.meta_path.insert(0, importer)
         silence = open(os.devnull, "w")  # noqa: PTH123, SIM115 (a logger may keep it)
@@ -151,7 +180,9 @@ class Server:
         os.chdir(self._folder)
         Path(RUNNING).unlink(missing_ok=True)
         self.audit(None)
-        return {"failures": importer.failures}
+        _limit(self._seconds, self._memory_mb)  # a notebook's experiments cost the check no time
+        changes = sorted(importer.changes.values())[:_MOST_FAILURES]
+        return {"failures": importer.failures, "changes": changes}
 
     def audit(self, _: Any) -> None:
         now = _library()
@@ -234,7 +265,7 @@ class Server:
         if isinstance(error, Refusal):
             return f"{error}{where}."
         if isinstance(error, NotImplementedError):
-            return f"This is not written yet: it raises NotImplementedError{where}."
+            return f"This {UNWRITTEN}: it raises NotImplementedError{where}."
         if isinstance(error, SystemExit):
             return f"{self._doing} called sys.exit{where}."
         if isinstance(error, MemoryError):
@@ -262,8 +293,7 @@ def main() -> None:
     os.dup2(2, 1)
     start, _ = receive(requests)
     sys.path[:] = start["path"]
-    server = Server(start["file"], start["memory_mb"])
-    _limit(start["seconds"], start["memory_mb"])
+    server = Server(start["file"], start["seconds"], start["memory_mb"])
     send(replies, {})
     with contextlib.suppress(EOFError):
         while True:
