@@ -252,7 +252,7 @@ def test_feedback_files_and_work_to_review(cli):
     files = {"a.b/policies.py": made_up.script(solved=True), "a_b/policies.py": made_up.script()}
     write("in", files | {"c/policies.py": "def closed_form(capacity): import absent"})
     assert "Review 1 by hand" in cli("grade policies in --feedback out --jobs 1").out
-    assert [row["review"] for row in table("gradebook.csv")] == [
+    assert [row["review"].partition(" closed_form(")[0] for row in table("gradebook.csv")] == [
         "",
         "",
         "The grader could not run closed-form (10 marks).",

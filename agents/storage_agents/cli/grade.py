@@ -77,8 +77,6 @@ def grade(
 
     chosen = course.read_settings(settings)
     assignment = chosen.assignment(name)
-    if variant is not None and variant_from is not None:
-        raise ValueError("Give --variant or --variant-from, not both.")
     if autograder:
         if path or out or feedback or gradescope or roster or canvas or moodle or due:
             raise ValueError(

@@ -73,7 +73,7 @@ def _value_iteration(attempt: Attempt) -> Iterator[Finding]:
         error,
         f"Your cost per slot is {cost:.5g} and the computed optimum is {best.cost:.5g}, "
         f"a relative error of {error:.3g}.",
-        lambda: "Check that the cells of Δ are fine and hold the tails, and that V has settled.",
+        lambda: "Check reach and slot_cost first, then the cells of Δ and that V has settled.",
     )
 
     levels, (right,) = best.value_function.grid, best.value_function.values

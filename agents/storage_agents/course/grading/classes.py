@@ -63,7 +63,7 @@ def check_options(
         limits.size("jobs", jobs, 1, _MOST_JOBS)
     if variant_from is not None:
         if variant is not None:
-            raise ValueError("Give a variant or where it comes from, not both.")
+            raise ValueError("Give --variant or --variant-from, not both.")
         checks.choice("--variant-from without --autograder", variant_from, VARIANT_SOURCES)
     if variant_from == "roster":
         if roster is None:

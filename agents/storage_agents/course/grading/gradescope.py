@@ -65,7 +65,7 @@ def build_autograder(
     if variant_from is not None:
         checks.choice("--variant-from for Gradescope", variant_from, USER_FIELDS)
         if variant is not None:
-            raise ValueError("Give variant or variant_from, not both.")
+            raise ValueError("Give --variant or --variant-from, not both.")
     check_system(name, settings)
     job = {"assignment": name, "variant": variant, "variant_from": variant_from}
     scripts = resources.files("storage_agents.course.grading")
@@ -122,9 +122,9 @@ def main(step: str, root: str) -> None:
         )
     except ValueError as error:
         results = {"score": 0, "output": f"Not graded; tell your instructor. {error}"}
+    write_json(Path(root, "results", "results.json"), results)
     for note in filter(None, results.get("extra_data", {}).values()):
         print(f"For staff: {note}")  # only they see the autograder's output
-    write_json(Path(root, "results", "results.json"), results)
 
 
 def _student_key(root: str, field: str) -> str:

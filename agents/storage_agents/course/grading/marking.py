@@ -144,7 +144,7 @@ def _review(marks: list[Mark], skipped: str) -> str:
         lost = skipped and any(mark.points < mark.max_points for mark in marks)
         return "Marks were lost, and the grader skipped some of the code." if lost else ""
     names, worth = ", ".join(each.name for each in failed), sum(each.max_points for each in failed)
-    return f"The grader could not run {names} ({worth:g} marks)."
+    return f"The grader could not run {names} ({worth:g} marks). {failed[0].feedback}"
 
 
 def _answers_note(assignment: Assignment, contents: archives.Contents) -> str:
