@@ -133,12 +133,28 @@ def test_pretrained_agents_meet_their_targets(task):
     agent = load_agent("pretrained", task)
     daily = "DailyCycle" in task or "Tariff" in task  # paired draws are quicker there
     result = evaluate(agent, task, method="simulated" if daily else None, slots=10**5)
-    if result.reference_kind == "lower-bound":
+    least_scores = {
+        "Home": 0.95,
+        "Market": 0.96,
+        "Arbitrage": 0.99,
+        "WindFarm": 0.99,
+        "Island": 0.99,
+    }
+    if least := least_scores.get(result.task.removesuffix("-v0")):
+        assert result.score > least
+    elif result.reference_kind == "lower-bound":
         # No causal agent comes within 0.5% of hindsight. The best fixed thresholds cost 5.951.
         assert task == "Storage/WindTradeoff-v0"
         assert result.cost < 5.90
     else:
         assert result.gap < 0.005
+
+
+@pytest.mark.parametrize(("name", "version"), [("Tariff-v0", 2), ("Island-v0", 3)])
+def test_a_value_policy_has_the_oldest_version_that_holds_its_physics(name, version, tmp_path):
+    save_policy(load_agent("pretrained", name), tmp_path / "policy.npz")
+    with np.load(tmp_path / "policy.npz") as arrays:
+        assert json.loads(arrays["header"].item())["format_version"] == version
 
 
 def test_pretrained_needs_no_torch():

@@ -9,7 +9,7 @@ import joblib
 
 from storage_agents.benchmark.jobs import Job, Outcome, execute
 from storage_agents.benchmark.reports import write_reports
-from storage_agents.benchmark.statistics import summarise
+from storage_agents.benchmark.statistics import ON_REQUEST, summarise
 from storage_agents.benchmark.store import Store
 from storage_agents.benchmark.yardsticks import PLANNER, YARDSTICKS
 from storage_agents.extras import require
@@ -21,7 +21,7 @@ from storage_env.files import PathLike
 from storage_env.problem import resolve
 from storage_env.tasks import TASKS, task_name
 
-DEFAULT_TASKS = tuple(name for name in TASKS if name != "SingleBus-v0")
+DEFAULT_TASKS = tuple(name for name in TASKS if name not in ("SingleBus-v0", *ON_REQUEST))
 DEFAULT_AGENTS = (*ALGORITHMS, PLANNER)
 MOST_SEEDS, MOST_JOBS = 10_000, 1024
 

@@ -13,7 +13,9 @@ from storage_env.tasks import TASKS
 Record = dict[str, Any]
 KNOW_THE_PHYSICS = ("value", PLANNER)
 # Fixed, so that aggregates stay comparable as tasks are added.
-_UNRANKED = ("Reliability-v0", "Ramping-v0", "Tariff-v0")
+ON_REQUEST = ("Home-v0", "Market-v0", "Arbitrage-v0", "WindFarm-v0", "Island-v0")
+"""Tasks that a benchmark runs only if they are named, so that its default stays as released."""
+_UNRANKED = ("Reliability-v0", "Ramping-v0", "Tariff-v0", *ON_REQUEST)
 _THRESHOLDS_FALL_SHORT = 0.01  # as a gap
 _RESAMPLES = 10_000
 

@@ -14,7 +14,7 @@ from storage_env.files import PathLike, check_format
 from storage_env.problem import Problem, problem_of
 from storage_env.rollout import Table
 
-FORMAT, VERSION = "storage-env policy", 2
+FORMAT, VERSION = "storage-env policy", 3
 TRAIN_COMMAND = "storage-env train"
 Function = Network | Table | ValuePolicy
 
@@ -92,10 +92,22 @@ def _policy_of(agent: Any, env: Any) -> Policy:
 
 
 def _least_version(policy: Policy) -> int:
-    """Version 1 wherever it will do, so that an autograder built earlier still reads the file."""
+    """The oldest that will do, so that an autograder built earlier still reads the file."""
     function, wanted = policy.function, policy.trained_for
+    if isinstance(function, ValuePolicy) and _is_beyond_version_2(function):
+        return 3
     newer = isinstance(function, ValuePolicy) or getattr(function, "stretch", None)
-    return VERSION if newer or _observation_size(wanted) != _plain_size(wanted) else 1
+    return 2 if newer or _observation_size(wanted) != _plain_size(wanted) else 1
+
+
+def _is_beyond_version_2(policy: ValuePolicy) -> bool:
+    """Whether it sets a field that a reader of version 2 would pass over without a word."""
+    parts: Any = (policy.rules.system, "ramp_limit"), (policy.rules.encoding, "period")
+    return any(
+        getattr(part, name) != part._field_defaults[name]
+        for part, last_known in parts
+        for name in part._fields[part._fields.index(last_known) + 1 :]
+    )
 
 
 def load_policy(path: PathLike) -> Policy:
