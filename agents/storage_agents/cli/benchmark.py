@@ -26,7 +26,8 @@ def benchmark(
         Path, typer.Option(metavar="DIR", help="The folder of runs and reports.")
     ] = Path("runs/benchmark"),
     task: Annotated[
-        list[str] | None, typer.Option(metavar="ID", help="All tasks by default. Repeatable.")
+        list[str] | None,
+        typer.Option(metavar="ID", help="The leaderboard's by default. Repeatable."),
     ] = None,
     agent: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_AGENT_HELP)] = None,
     seeds: Annotated[int, typer.Option(help="How many seeds, from 0.")] = 5,
