@@ -23,3 +23,8 @@ def size(name: str, value: Any, low: int, most: int) -> int:
     if count > most:
         raise ValueError(f"{name} must be at most {most:,}, not {count:,}.")
     return count
+
+
+def chain_size(slots: int, states: int) -> None:
+    size("The number of a chain's states", states, 1, CHAIN_STATES)
+    size("A chain's slots × states²", slots * states**2, 1, CHAIN_TRANSITIONS)

@@ -45,6 +45,7 @@ _BUILDERS: dict[str, Callable[..., Source]] = {
     "daily-cycle": DailyCycle,
     "empirical": Empirical,
     "markov": Markov,
+    "fitted": Markov.fit,
     "chain": built_in_chain,
     "series": Replay,
     "scipy": _scipy_law,
@@ -86,4 +87,6 @@ def _from_recipe(recipe: Mapping[str, Any], power_unit: str) -> Source:
         inspect.signature(_BUILDERS[kind]).bind(**settings)
     except TypeError as error:
         raise ValueError(f"source of kind {kind!r}: {error}.") from error
+    if kind == "fitted":
+        settings["series"] = as_source(settings["series"], power_unit)
     return _BUILDERS[kind](**settings)

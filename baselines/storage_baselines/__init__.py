@@ -5,6 +5,7 @@ The closed forms are in `storage_baselines.theory`.
 
 from storage_baselines.optimum import Solution, solve
 from storage_baselines.planning.controller import ModelPredictive
+from storage_baselines.planning.stochastic import StochasticDynamic
 from storage_baselines.policies import MinGeneration, MinLossOfLoad, Optimal, TwoThreshold
 from storage_baselines.scoring.evaluation import Evaluation, evaluate
 from storage_baselines.scoring.regret import regret_map
@@ -16,6 +17,7 @@ __all__ = [
     "ModelPredictive",
     "Optimal",
     "Solution",
+    "StochasticDynamic",
     "TwoThreshold",
     "evaluate",
     "regret_map",

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from storage_baselines.dependence import strong_autocorrelation
 from storage_baselines.policies import Optimal
 from storage_baselines.solving import reference
 from storage_baselines.solving.refinement import TOLERANCE, checked_max_levels
@@ -30,6 +31,7 @@ _REPORTED = [
     "threshold_gap",
     "resampled",
     "replayed_cost",
+    "model",
 ]
 
 
@@ -42,6 +44,8 @@ class Solution:
         error: An estimate of the cost's absolute numerical error, made to err on the large side.
         converged: Whether the tolerance was reached.
         resampled: Whether a series stood for the law, as IID draws from its values.
+        model: What was solved in place of a series, or None. Its least cost is no bound on the
+            series' own.
     """
 
     def __init__(self, problem: Problem, tolerance: float, max_levels: int | None) -> None:
@@ -50,9 +54,10 @@ class Solution:
         if self.resampled and np.ptp(problem.exogenous.prices, axis=1).any():
             raise ValueError(
                 "solve cannot take a price on a series, since IID draws would part each Δ from its "
-                "price; evaluate gives the hindsight bound, and source=Empirical(series) with 24 "
-                "hourly prices gives a law."
+                "price; evaluate gives the hindsight bound, and source=Markov.fit(series) a model "
+                "that can be solved."
             )
+        self.model = _model_of(problem)
         if self.resampled:
             problem = problem.resampled()
         self._problem = problem
@@ -115,7 +120,16 @@ class Solution:
         return {name: getattr(self, name) for name in _REPORTED}
 
     def __repr__(self) -> str:
-        return f"Solution({self.task}, {self.kind}, cost={self.cost:.7g} ± {self.error:.1g})"
+        found = f"{self.task}, {self.kind}, cost={self.cost:.7g} ± {self.error:.1g}"
+        caveat = f", for {self.model} and not for the series itself" if self.model else ""
+        return f"Solution({found}{caveat})"
+
+
+def _model_of(problem: Problem) -> str | None:
+    if problem.law is None:
+        return "IID draws from the series"
+    chain = problem.exogenous.chain
+    return "a chain fitted to the series" if chain and chain.series else None
 
 
 def solve(
@@ -125,14 +139,21 @@ def solve(
 
     The grid is refined until the error is under `tolerance` times the cost. If that takes more
     than `max_levels` storage levels, it stops there and warns. A series has no law, so IID draws
-    from its train split stand in, unless it has prices. Under a ramp limit the default tolerance
-    stands for 1e-3.
+    from its train split stand in, unless it has prices, with a warning if it is far from
+    independent. Under a ramp limit the default tolerance stands for 1e-3.
     """
     tolerance = checks.number("tolerance", tolerance, 0, 1, above=True)
     problem = problem_of(task, **overrides)
     if tolerance == TOLERANCE:
         tolerance = reference.default_tolerance(problem)
     solution = Solution(problem, tolerance, max_levels)
+    if solution.resampled and (strong := strong_autocorrelation(problem.series)):
+        warnings.warn(
+            f"The series is far from independent, with an autocorrelation of {strong[1]:.2f} at "
+            f"lag {strong[0]}, so the cost of IID draws from it may be far from any that it allows; "
+            "Markov.fit, or --markov, gives a model that persists.",
+            stacklevel=2,
+        )
     if not solution.converged:
         warnings.warn(
             f"The solver has not converged to a tolerance of {tolerance:g} on its finest grid: "

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from storage_baselines.planning.controller import HORIZON, ModelPredictive
+from storage_baselines.planning.stochastic import StochasticDynamic
 from storage_baselines.solving import reference, rounding
 from storage_baselines.solving.cells import States
 from storage_baselines.solving.thresholds import proven_thresholds
@@ -23,7 +24,15 @@ from storage_env.conversions import (
 from storage_env.problem import Problem, problem_of
 from storage_env.rollout import Thresholds
 
-NAMES = ("min-generation", "min-loss-of-load", "two-threshold:SC,SD", "optimal", "mpc", "random")
+NAMES = (
+    "min-generation",
+    "min-loss-of-load",
+    "two-threshold:SC,SD",
+    "optimal",
+    "mpc",
+    "sdp",
+    "random",
+)
 _LARGEST_STEERED = 1e5  # typical sizes of Δ
 
 
@@ -170,7 +179,7 @@ class Optimal(Baseline):
         if self.problem.law is None:
             raise ValueError(
                 "No optimal policy is known on a replayed series with a weighted cost, a price or "
-                "a ramp_limit; use mpc, or two-threshold with the thresholds that solve gives."
+                "a ramp_limit; use mpc, sdp, or two-threshold with the thresholds that solve gives."
             )
         if self.problem.storage_capacity > _LARGEST_STEERED * rounding.typical_net(self.problem):
             raise ValueError(
@@ -214,7 +223,9 @@ def is_baseline(name: str) -> bool:
     return name in NAMES or name.partition(":")[0] in ("two-threshold", "mpc")
 
 
-def baseline(name: str, env: Any, seed: int = 0) -> Baseline | ModelPredictive | Random:
+def baseline(
+    name: str, env: Any, seed: int = 0
+) -> Baseline | ModelPredictive | StochasticDynamic | Random:
     """The agent that one of `NAMES` stands for."""
     if not is_baseline(name):
         raise ValueError(
@@ -223,6 +234,8 @@ def baseline(name: str, env: Any, seed: int = 0) -> Baseline | ModelPredictive |
         )
     if name == "random":
         return Random(env, seed)
+    if name == "sdp":  # a known law needs no fitting
+        return Optimal(env) if problem_of(env).law else StochasticDynamic(env)
     kind, _, horizon = name.partition(":")
     if kind == "mpc":
         if name != kind and not (horizon.isascii() and horizon.isdigit() and len(horizon) < 20):

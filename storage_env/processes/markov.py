@@ -9,7 +9,9 @@ import numpy as np
 
 from storage_env import limits
 from storage_env.checks import Floats
+from storage_env.processes import fitting
 from storage_env.processes.base import Law, Slots
+from storage_env.processes.replay import Replay, from_pandas
 
 _DISTINCT = 1e-5  # of a value's size: well above what float32 rounds away
 
@@ -27,6 +29,11 @@ class Markov(Law):
     """
 
     bounded = True
+    series: Replay | None = None
+    """The series that it was fitted to, if any."""
+    power_unit: str | None = None
+    currency: str | None = None
+    _fitted_states: list[int]
 
     def __init__(self, net: Any, transitions: Any, price: Any = None) -> None:
         given = {"net": net, "transitions": transitions} | (
@@ -48,6 +55,41 @@ class Markov(Law):
         self.mean = float((self.stationary * self.net).sum() / self.period)
         self.std = math.sqrt((self.stationary * (self.net - self.mean) ** 2).sum() / self.period)
         self.lowest, self.highest = float(self.net.min()), float(self.net.max())
+
+    @classmethod
+    def fit(cls, series: Any, states: int | tuple[int, int] = 16) -> "Markov":
+        """Fit a chain to the train split of a series, with its prices.
+
+        The chain follows the time of day if the series has a clock. Its optimum is the model's,
+        and no bound on the series.
+
+        Args:
+            series: A `Replay`, a pandas Series or an array of Δ.
+            states: The most states in a slot, which Δ and the price share if both vary; or the
+                number of bins of each, as a pair.
+        """
+        if not isinstance(series, Replay):
+            series = from_pandas(series) if hasattr(series, "hasnans") else Replay(series)
+        if series.export_prices is not None:
+            raise ValueError(
+                "A chain has no export price of its own; fit the series without its export prices, "
+                "and set export_price to a number, a day's values or 'price'."
+            )
+        train = series.split("train")
+        nets, (phases, period) = train.values, fitting.phases_of(train)
+        if nets.size < 2 * period:
+            raise ValueError(
+                f"Fitting a chain needs a train split of at least {2 * period:,} slots, "
+                f"not {nets.size:,}."
+            )
+        prices = np.ones(nets.size) if train.prices is None else train.prices
+        most = fitting.most_bins(nets, phases), fitting.most_bins(prices, phases)
+        fit = fitting.fit(nets, prices, phases, period, bins := fitting.bin_counts(states, most))
+        net, price = fit.by_state(fit.nets.centres, fit.prices.centres)
+        chain = cls(net, fit.transitions, None if train.prices is None else price)
+        chain.series, chain._fitted_states, chain.slot_hours = series, list(bins), series.slot_hours
+        chain.power_unit, chain.currency = series.power_unit, series.currency
+        return chain
 
     def draw_states(
         self, generators: Sequence[np.random.Generator], first: Slots, count: int, after: Any = None
@@ -80,6 +122,8 @@ class Markov(Law):
         return shares.sum(axis=-1), (shares * gaps).sum(axis=-1)
 
     def recipe(self) -> dict[str, Any]:
+        if self.series:
+            return {"kind": "fitted", "series": self.series.recipe(), "states": self._fitted_states}
         return {"kind": "markov"} | {name: each.tolist() for name, each in self._given.items()}
 
 
@@ -124,8 +168,7 @@ def _common_shape(given: dict[str, Floats]) -> tuple[int, int]:
                 f"{name} must have the shape {one}, or {(slots, *one)} with the slots of a day "
                 f"first, not {array.shape}."
             )
-    limits.size("The number of a chain's states", states, 1, limits.CHAIN_STATES)
-    limits.size("A chain's slots × states²", slots * states**2, 1, limits.CHAIN_TRANSITIONS)
+    limits.chain_size(slots, states)
     return slots, states
 
 

@@ -11,7 +11,7 @@ from storage_agents.benchmark.jobs import Job, Outcome, execute
 from storage_agents.benchmark.reports import write_reports
 from storage_agents.benchmark.statistics import summarise
 from storage_agents.benchmark.store import Store
-from storage_agents.benchmark.yardsticks import PLANNER, YARDSTICKS
+from storage_agents.benchmark.yardsticks import PLANNERS, YARDSTICKS
 from storage_agents.extras import require
 from storage_agents.loading import is_function, read_source
 from storage_agents.training.learner import Learner
@@ -22,7 +22,7 @@ from storage_env.problem import resolve
 from storage_env.tasks import TASKS, task_name
 
 DEFAULT_TASKS = tuple(name for name in TASKS if name != "SingleBus-v0")
-DEFAULT_AGENTS = (*ALGORITHMS, PLANNER)
+DEFAULT_AGENTS = (*ALGORITHMS, *PLANNERS)
 MOST_SEEDS, MOST_JOBS = 10_000, 1024
 
 
@@ -42,7 +42,7 @@ def run_benchmark(
     """Run whatever `out` still lacks, write its reports, and return the summary of all its runs.
 
     Args:
-        agents: Built-in algorithms, `mpc`, or `file.py:function`. The function gets an
+        agents: Built-in algorithms, `mpc`, `sdp`, or `file.py:function`. The function gets an
             environment, a step budget and a seed. It returns an agent, or yields (steps, agent) as
             it learns. If the agent needs wrappers, the wrapped environment follows it in a tuple.
         seeds: Runs use the seeds 0 to `seeds` − 1.
@@ -58,13 +58,13 @@ def run_benchmark(
     if "split" in overrides:
         raise ValueError("The benchmark trains on the train split and scores the test; drop split.")
     # Agents first, so that a mistyped one is named before any data is downloaded.
-    sources = {agent: _source_of(agent) for agent in agents if agent != PLANNER}
+    sources = {agent: _source_of(agent) for agent in agents if agent not in PLANNERS}
     problems = [resolve(name, overrides) for name in dict.fromkeys(map(task_name, tasks))]
     if not problems:
         raise ValueError("tasks must name at least one task.")
     saved = json.loads(json.dumps(problems[0].saved_overrides()))
 
-    fixed = [*YARDSTICKS, *[PLANNER] * (PLANNER in agents)]
+    fixed = [*YARDSTICKS, *(name for name in PLANNERS if name in agents)]
     plan = [Job(each.task, name, None, saved, {}) for each in problems for name in fixed]
     learning: list[tuple[str, str, dict[str, Any], bytes | None]] = []
     for problem in problems:

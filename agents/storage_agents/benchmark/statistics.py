@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from storage_agents.benchmark.yardsticks import PLANNER, YARDSTICKS
+from storage_agents.benchmark.yardsticks import PLANNERS, YARDSTICKS
 from storage_agents.training.settings import ALGORITHMS
 from storage_env.tasks import TASKS
 
 Record = dict[str, Any]
-KNOW_THE_PHYSICS = ("value", PLANNER)
+KNOW_THE_PHYSICS = ("value", *PLANNERS)
 # Fixed, so that aggregates stay comparable as tasks are added.
 _UNRANKED = ("Reliability-v0", "Ramping-v0", "Tariff-v0")
 _THRESHOLDS_FALL_SHORT = 0.01  # as a gap
@@ -21,7 +21,7 @@ _RESAMPLES = 10_000
 def summarise(records: list[Record], overrides: dict[str, Any]) -> dict[str, Any]:
     """The document behind every report."""
     present = {record["agent"] for record in records}
-    ours = [*ALGORITHMS, PLANNER, *YARDSTICKS]
+    ours = [*ALGORITHMS, *PLANNERS, *YARDSTICKS]
     agents = [agent for agent in (*sorted(present - {*ours}), *ours) if agent in present]
     groups = {
         (task, agent): sorted(runs, key=lambda run: run["seed"] or 0)

@@ -1,4 +1,4 @@
-"""The rows that do not learn: the paper's policies, the best constant action, and `mpc`."""
+"""The rows that do not learn: the paper's policies, the best constant action, and the planners."""
 
 from typing import Any
 
@@ -12,11 +12,11 @@ from storage_env.problem import Problem
 from storage_env.rollout import Table, rollout
 
 YARDSTICKS = ("min-generation", "min-loss-of-load", "best-thresholds", "best-constant")
-PLANNER = "mpc"  # slow, so it runs only when it is among the agents
+PLANNERS = ("mpc", "sdp")  # slow, so each runs only when it is among the agents
 
 
 def yardstick_agent(name: str, problem: Problem) -> Any:
-    """One of `YARDSTICKS`, or `PLANNER`. On data, any choice is made on the train split."""
+    """One of `YARDSTICKS` or `PLANNERS`. On data, any choice is made on the train split."""
     if name == "best-thresholds":
         return TwoThreshold(problem, *best_thresholds(problem.changed(split="train")))
     if name == "best-constant":

@@ -16,8 +16,8 @@ from storage_agents.cli.common import (
 )
 
 _AGENT_HELP = (
-    "sac, ppo, dqn, q-learning, value, mpc (all by default), or file.py:function, which gets "
-    "(env, steps, seed) and returns an agent. A .py agent runs its author's code. Repeatable."
+    "sac, ppo, dqn, q-learning, value, mpc, sdp (all by default), or file.py:function, which "
+    "gets (env, steps, seed) and returns an agent. A .py agent runs its author's code. Repeatable."
 )
 
 

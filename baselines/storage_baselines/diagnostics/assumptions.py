@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
+from storage_baselines.dependence import autocorrelation
 from storage_env import checks
 from storage_env.checks import Floats
 from storage_env.data import linear_prediction
@@ -16,7 +17,6 @@ from storage_env.data.predictor import PAPER_LAGS
 from storage_env.rollout import Thresholds, rollout
 
 MIN_SLOTS = 200
-AUTOCORRELATION_LAGS = 24
 ROUND_TRIP_EFFICIENCY = 0.6
 _CAPACITIES_IN_SCALES = (0, 1, 2, 4, 8, 16)
 _RESAMPLED_SLOTS = 1_000_000
@@ -78,8 +78,6 @@ def diagnose(series: ArrayLike, *, test_start: int | None = None, seed: int = 0)
     if errors.std() <= 1e-9 * np.abs(values).max():
         raise ValueError("The predictor is exact on this series, so there are no errors to check.")
     scale = float(np.abs(errors).mean())
-    centred = errors - errors.mean()
-    products = [centred[:-lag] @ centred[lag:] for lag in range(1, AUTOCORRELATION_LAGS + 1)]
     capacities = scale * np.array(_CAPACITIES_IN_SCALES)
     resampled = np.random.default_rng(seed).choice(errors, _RESAMPLED_SLOTS)
     return Diagnosis(
@@ -89,7 +87,7 @@ def diagnose(series: ArrayLike, *, test_start: int | None = None, seed: int = 0)
         cdf_distance=float(
             stats.kstest(errors, stats.laplace(0, scale).cdf, method="asymp").statistic
         ),
-        autocorrelation=np.array(products) / (centred @ centred),
+        autocorrelation=autocorrelation(errors),
         capacities=capacities,
         real_costs=np.array([_least_generation(errors, size) for size in capacities]),
         iid_costs=np.array([_least_generation(resampled, size) for size in capacities]),

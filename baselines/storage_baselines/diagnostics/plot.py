@@ -1,14 +1,16 @@
-"""The checks on a series as one figure."""
+"""The checks on a series as figures."""
 
 import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
 from storage_baselines.diagnostics.assumptions import ROUND_TRIP_EFFICIENCY, Diagnosis
+from storage_baselines.diagnostics.chains import Match
 from storage_baselines.figures import BLUE, ORANGE, save_figure
 from storage_env.files import PathLike
 
 _SLOTS_SHOWN = 300
+_STYLES = ({"color": ORANGE, "linewidth": 3}, {"color": BLUE}, {"color": "0.5", "linestyle": "--"})
 
 
 def draw(diagnosis: Diagnosis, path: PathLike, title: str = "") -> None:
@@ -59,4 +61,25 @@ def draw(diagnosis: Diagnosis, path: PathLike, title: str = "") -> None:
     )
     for axes in figure.axes:
         axes.legend()
+    save_figure(figure, path)
+
+
+def draw_match(match: Match, path: PathLike, title: str = "") -> None:
+    """Save a chain's distribution, daily profile and autocorrelation beside its series'."""
+    if not match.quantities:
+        raise ValueError("The series never varies, so there is nothing to draw.")
+    figure = Figure(figsize=(12, 3.8 * len(match.quantities)), layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    rows = figure.subplots(len(match.quantities), 3, squeeze=False)
+    hours = np.arange(match.chain.period) * 24 / match.chain.period
+    for (name, parts), (shares, day, memory) in zip(match.quantities.items(), rows, strict=True):
+        for (part, each), style in zip(parts.items(), _STYLES, strict=False):
+            shares.step(each.values, each.cumulative, where="post", label=part, **style)
+            day.plot(hours, each.profile, marker=".", **style)
+            memory.plot(np.arange(each.autocorrelation.size) + 1, each.autocorrelation, **style)
+        label = "Price" if name == "price" else f"Δ ({match.chain.power_unit or 'MW'})"
+        shares.set(title="Distribution", xlabel=label, ylabel="Share of slots at or below")
+        day.set(title="Daily profile", xlabel="Hour", ylabel=label)
+        memory.set(title="Autocorrelation about the profile", xlabel="Lag (slots)")
+        shares.legend()
     save_figure(figure, path)

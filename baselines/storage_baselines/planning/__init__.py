@@ -1,1 +1,1 @@
-"""Model predictive control: plan some slots ahead on a forecast, and take the plan's first step."""
+"""The baselines that plan on a model: `mpc` on a forecast, and `sdp` on a fitted chain."""
