@@ -150,7 +150,7 @@ def solve(
     if solution.resampled and (strong := strong_autocorrelation(problem.series)):
         warnings.warn(
             f"The series is far from independent, with an autocorrelation of {strong[1]:.2f} at "
-            f"lag {strong[0]}, so the cost of IID draws from it may be far from any that it allows; "
+            f"lag {strong[0]}, so its own least cost may be far from that of IID draws; "
             "Markov.fit, or --markov, gives a model that persists.",
             stacklevel=2,
         )

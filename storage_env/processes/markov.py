@@ -77,10 +77,10 @@ class Markov(Law):
             )
         train = series.split("train")
         nets, (phases, period) = train.values, fitting.phases_of(train)
-        if nets.size < 2 * period:
+        if np.bincount(phases, minlength=period).min() < 2:
             raise ValueError(
-                f"Fitting a chain needs a train split of at least {2 * period:,} slots, "
-                f"not {nets.size:,}."
+                "Fitting a chain needs each time of day at least twice, but the train split has "
+                f"only {nets.size:,} slots, at {period:,} a day."
             )
         prices = np.ones(nets.size) if train.prices is None else train.prices
         most = fitting.most_bins(nets, phases), fitting.most_bins(prices, phases)

@@ -46,10 +46,8 @@ class StochasticDynamic:
                 f"sdp takes a day of at most {_MOST_PHASES} slots, not {period:,}; average the "
                 "series into slots of 5 minutes or more."
             )
-        if size < _FEWEST_DAYS * period:
-            raise ValueError(
-                f"sdp needs a train split of at least {_FEWEST_DAYS * period:,} slots, not {size:,}."
-            )
+        if size < (fewest := _FEWEST_DAYS * period):
+            raise ValueError(f"sdp needs a train split of at least {fewest:,} slots, not {size:,}.")
         hours = 24 * share_of_day(train.encoding, np.arange(size), train.exogenous.clock_shifts)
         phases = fitting.phases_at(hours, period)
         most = fitting.most_bins(train.series, phases), fitting.most_bins(train.prices, phases)
