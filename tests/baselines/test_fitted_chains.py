@@ -24,21 +24,21 @@ def persistent(slots, seed=0, autocorrelation=0.8):
     return lfilter([1], [1, -autocorrelation], np.random.default_rng(seed).normal(size=slots))
 
 
-def month(later=1.0, **more):
-    """Half-hourly Δ and prices, with ten days held out."""
-    swing = np.cos(2 * np.pi * np.arange(48 * 30) / 48)
+def half_hourly(later):
+    """Twenty days to train on, and enough after them for luck to average out."""
+    swing = np.cos(2 * np.pi * np.arange(48 * 100) / 48)
     factor = np.where(np.arange(swing.size) < 960, 1.0, later)
     nets, prices = persistent(swing.size) / 3 - swing, 5 + swing + persistent(swing.size, 1) / 2
     clock = {"slot_hours": 0.5, "start_hour": 0, "test_start": 960}
-    return Replay(nets * factor, prices=prices * factor, **clock, **more)
+    return Replay(nets * factor, prices=prices * factor, **clock)
 
 
-@pytest.mark.parametrize("more", [{}, {"action": "target", "self_discharge": 0.02}])
+@pytest.mark.parametrize("more", [{}, {"action": "target", "self_discharge": 0.001}])
 def test_on_a_draw_from_a_chain_it_earns_what_the_optimal_policy_does(more):
     chain = Markov([0, 0, 0], [[0.8, 0.2, 0], [0.05, 0.7, 0.25], [0.3, 0, 0.7]], [10, 20, 40])
     states = chain.draw_states([np.random.default_rng(0)], np.zeros(1, np.int64), 4000)[0]
     series = Replay(np.zeros(4000), prices=chain.price[0, states], test_start=3500)
-    system = TRADER | {"export_price": "price", "slot_hours": 1} | more
+    system = TRADER | {"export_price": "price", "slot_hours": 24} | more
     law = StorageEnv(source=chain, **system).problem
     env, best, cost = StorageEnv(source=series, split="test", **system), Optimal(law), 0.0
     observation, _ = env.reset(options={"start": 0})
@@ -51,7 +51,7 @@ def test_on_a_draw_from_a_chain_it_earns_what_the_optimal_policy_does(more):
 
 
 def test_it_chooses_and_fits_on_the_train_split_of_a_half_hourly_month():
-    envs = [StorageEnv(source=month(later), split="test", **TRADER) for later in (1.0, -3.0)]
+    envs = [StorageEnv(source=half_hourly(later), split="test", **TRADER) for later in (1.0, -3.0)]
     one, other = map(StochasticDynamic, envs)
     envs[0].observation_space.seed(0)
     seen = np.array([envs[0].observation_space.sample() for _ in range(50)])
