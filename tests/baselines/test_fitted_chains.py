@@ -28,18 +28,18 @@ def half_hourly(later):
     """Twenty days to train on, and enough after them for luck to average out."""
     swing = np.cos(2 * np.pi * np.arange(48 * 100) / 48)
     factor = np.where(np.arange(swing.size) < 960, 1.0, later)
-    nets, prices = persistent(swing.size) / 3 - swing, 5 + swing + persistent(swing.size, 1) / 2
+    nets, prices = persistent(swing.size) / 3 - swing, 5 + swing + (persistent(swing.size, 1) > 0)
     clock = {"slot_hours": 0.5, "start_hour": 0, "test_start": 960}
     return Replay(nets * factor, prices=prices * factor, **clock)
 
 
 @pytest.mark.parametrize("more", [{}, {"action": "target", "self_discharge": 0.001}])
-def test_on_a_draw_from_a_chain_it_earns_what_the_optimal_policy_does(more):
+def test_on_a_draw_from_a_chain_it_earns_what_the_fitted_optimum_does(more):
     chain = Markov([0, 0, 0], [[0.8, 0.2, 0], [0.05, 0.7, 0.25], [0.3, 0, 0.7]], [10, 20, 40])
     states = chain.draw_states([np.random.default_rng(0)], np.zeros(1, np.int64), 4000)[0]
     series = Replay(np.zeros(4000), prices=chain.price[0, states], test_start=3500)
     system = TRADER | {"export_price": "price", "slot_hours": 24} | more
-    law = StorageEnv(source=chain, **system).problem
+    law = StorageEnv(source=Markov.fit(series), **system).problem
     env, best, cost = StorageEnv(source=series, split="test", **system), Optimal(law), 0.0
     observation, _ = env.reset(options={"start": 0})
     for price in series.prices[3500:]:
