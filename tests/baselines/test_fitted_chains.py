@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 
 from storage_baselines import Optimal, StochasticDynamic, evaluate, solve
 from storage_baselines.diagnostics import match
+from storage_baselines.planning import stochastic
 from storage_env import StorageEnv
 from storage_env.sources import Markov, Replay
 
@@ -34,7 +35,8 @@ def half_hourly(later):
 
 
 @pytest.mark.parametrize("more", [{}, {"action": "target", "self_discharge": 0.001}])
-def test_on_a_draw_from_a_chain_it_earns_what_the_fitted_optimum_does(more):
+def test_on_a_draw_from_a_chain_it_earns_what_the_fitted_optimum_does(more, monkeypatch):
+    monkeypatch.setattr(stochastic, "_SPLITS", 32)  # as fine a grid as the solver ends on
     chain = Markov([0, 0, 0], [[0.8, 0.2, 0], [0.05, 0.7, 0.25], [0.3, 0, 0.7]], [10, 20, 40])
     states = chain.draw_states([np.random.default_rng(0)], np.zeros(1, np.int64), 4000)[0]
     series = Replay(np.zeros(4000), prices=chain.price[0, states], test_start=3500)
