@@ -134,12 +134,21 @@ def _transitions(labels: Slots, phases: Slots, period: int, states: int) -> Floa
     possible = coming > 0
     pooled = _normalised(moves.sum(axis=0) * possible)
     rows = _normalised(moves * possible + _POOLED_MOVES * pooled + _ANY_MOVE * coming)
+    return _reaching(rows, shares.swapaxes(1, 2), coming)
+
+
+def _reaching(rows: Floats, present: Floats, coming: Floats) -> Floats:
+    """Transitions near `rows` that turn each slot's `present` shares into the `coming` ones."""
+
+    def ratios(rows: Floats) -> Floats:
+        return coming / np.where(coming > 0, present @ rows, 1.0)
+
     for _ in range(_SCALINGS):  # Sinkhorn's iteration
-        reached = shares.swapaxes(1, 2) @ rows
-        if np.abs(reached - coming).max() < 1e-9:
-            break
-        rows = _normalised(rows * (coming / np.where(possible, reached, 1.0)))
-    return rows
+        rows = _normalised(rows * ratios(rows))
+    # That is slow where states persist, so what still arrives in excess goes to where it lacks.
+    rows = rows * np.minimum(ratios(rows), 1.0)
+    spare = np.maximum(1 - rows.sum(axis=2, keepdims=True), 0.0)
+    return rows + spare * _normalised(np.maximum(coming - present @ rows, 0.0) + 1e-18 * coming)
 
 
 def _normalised(counts: Floats, axis: int = -1) -> Floats:

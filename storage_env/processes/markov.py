@@ -68,6 +68,8 @@ class Markov(Law):
             states: The most states in a slot, which Δ and the price share if both vary; or the
                 number of bins of each, as a pair.
         """
+        if isinstance(series, Law):
+            raise ValueError("A chain is fitted to a series; a law can be solved as it is.")
         if not isinstance(series, Replay):
             series = from_pandas(series) if hasattr(series, "hasnans") else Replay(series)
         if series.export_prices is not None:

@@ -39,8 +39,12 @@ def test_the_chain_keeps_the_daily_means_and_merges_equal_values():
     assert chain.states == 12
     for fitted, real in ((chain.net, solar()), (chain.price, prices)):
         means = (chain.stationary * fitted).sum(axis=1)
-        np.testing.assert_allclose(means, real.reshape(-1, 24).mean(axis=0), atol=1e-3)
+        np.testing.assert_allclose(means, real.reshape(-1, 24).mean(axis=0), atol=1e-9)
     assert set(chain.net[0, chain.stationary[0] > 0]) == {0.0}
+
+
+def test_a_series_that_only_rises_keeps_its_distribution():
+    assert Markov.fit(np.arange(1000), states=8).stationary[0] == pytest.approx([1 / 8] * 8)
 
 
 def test_values_that_no_observation_tells_apart_share_a_state():

@@ -46,6 +46,6 @@ def _figures(part: dict[str, Any]) -> dict[str, Any]:
         "Largest gap in the CDF": f"{part['cdf_distance']:.3f}",
         # The fit leaves a trace of rounding.
         "Largest gap in the daily profile": part["profile_distance"]
-        * (part["profile_distance"] > 1e-4 * size),
+        * (part["profile_distance"] > 1e-9 * size),
         **{f"Autocorrelation at lag {lag}": f"{correlations[lag - 1]:.3f}" for lag in lags},
     }

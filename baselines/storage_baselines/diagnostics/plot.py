@@ -10,7 +10,7 @@ from storage_baselines.figures import BLUE, ORANGE, save_figure
 from storage_env.files import PathLike
 
 _SLOTS_SHOWN = 300
-_STYLES = ({"color": ORANGE, "linewidth": 3}, {"color": BLUE}, {"color": "0.5", "linestyle": "--"})
+_COLOURS = {"chain": ORANGE, "train": BLUE, "test": "0.6"}
 
 
 def draw(diagnosis: Diagnosis, path: PathLike, title: str = "") -> None:
@@ -73,7 +73,8 @@ def draw_match(match: Match, path: PathLike, title: str = "") -> None:
     rows = figure.subplots(len(match.quantities), 3, squeeze=False)
     hours = np.arange(match.chain.period) * 24 / match.chain.period
     for (name, parts), (shares, day, memory) in zip(match.quantities.items(), rows, strict=True):
-        for (part, each), style in zip(parts.items(), _STYLES, strict=False):
+        for part, each in parts.items():
+            style = {"color": _COLOURS[part], "linewidth": 3 if part == "chain" else 1.2}
             shares.step(each.values, each.cumulative, where="post", label=part, **style)
             day.plot(hours, each.profile, marker=".", **style)
             memory.plot(np.arange(each.autocorrelation.size) + 1, each.autocorrelation, **style)

@@ -1,6 +1,5 @@
 """The baseline `sdp`: stochastic dynamic programming on a chain fitted to the train split."""
 
-import itertools
 import math
 from dataclasses import replace
 from functools import partial
@@ -130,8 +129,8 @@ def _validated(
 ) -> tuple[int, int]:
     """The bins whose policy costs least on the end of the train split, which it has not seen."""
     start = phases.size - min(phases.size // 3, _MOST_HELD_OUT)
-    choices = ({min(count, limit) for count in _BINS} for limit in most)
-    candidates = [each for each in itertools.product(*choices) if math.prod(each) <= _MOST_STATES]
+    nets, prices = ({min(count, limit) for count in _BINS} for limit in most)
+    candidates = [(net, price) for net in nets for price in prices if net * price <= _MOST_STATES]
     return min(
         sorted(candidates, key=lambda bins: (math.prod(bins), bins)),
         key=lambda bins: _cost(_Model(train, phases[:start], period, bins), train, phases, start),
