@@ -340,10 +340,12 @@ def resolve(task: str, overrides: Mapping[str, Any]) -> Problem:
     if (known := getattr(whole_source, "power_unit", None) or unit) != unit:
         raise ValueError(f"The source is in {known}, but power_unit is {unit!r}; make them agree.")
     if (
-        isinstance(whole_source, Replay)
+        isinstance(whole_source, Replay | Markov)
         and whole_source.sells_at_price
         and "export_price" not in given
     ):
+        if "price" in given and isinstance(whole_source, Markov):
+            raise ValueError("This chain sells at its own price, so give export_price with price.")
         values["export_price"] = values["export_price"] if "price" in given else "price"
     slot_hours = arguments.slot_hours_of(values["slot_hours"], whole_source)
     exogenous = exogenous_of(whole_source, split, values, scaling, slot_hours)

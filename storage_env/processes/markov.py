@@ -72,10 +72,10 @@ class Markov(Law):
             raise ValueError("A chain is fitted to a series; a law can be solved as it is.")
         if not isinstance(series, Replay):
             series = from_pandas(series) if hasattr(series, "hasnans") else Replay(series)
-        if series.export_prices is not None:
+        if series.export_prices is not None and not series.sells_at_price:
             raise ValueError(
-                "A chain has no export price of its own; fit the series without its export prices, "
-                "and set export_price to a number, a day's values or 'price'."
+                "A chain has no export price apart from its price; leave that column out, and set "
+                "export_price to a number or a day's values."
             )
         train = series.split("train")
         nets, (phases, period) = train.values, fitting.phases_of(train)
@@ -92,6 +92,11 @@ class Markov(Law):
         chain.series, chain._fitted_states, chain.slot_hours = series, list(bins), series.slot_hours
         chain.power_unit, chain.currency = series.power_unit, series.currency
         return chain
+
+    @property
+    def sells_at_price(self) -> bool:
+        """Whether it was fitted to a series that sells as it buys."""
+        return bool(self.series and self.series.sells_at_price)
 
     def draw_states(
         self, generators: Sequence[np.random.Generator], first: Slots, count: int, after: Any = None

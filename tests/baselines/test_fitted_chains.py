@@ -119,3 +119,16 @@ def test_a_match_has_the_figures_of_a_worked_example():
         assert figures["profile_distance"] == pytest.approx(shift, abs=0.05)
         assert figures["std"] == pytest.approx(26**0.5, abs=0.01)
         assert figures["cdf_distance"] == pytest.approx(shift / 100, abs=1e-6)
+
+
+def test_the_command_line_fits_a_chain_to_a_file_and_inspects_it(cli, tmp_path):
+    times = np.datetime64("2024-01-01T00:00") + np.arange(90) * np.timedelta64(12, "h")
+    rows = [f"{time},{net}" for time, net in zip(times, [4, -3] * 45, strict=True)]
+    (tmp_path / "site.csv").write_text("\n".join(["time,net (MW)", *rows]))
+    solved = cli("solve --data site.csv --markov 4 --set round_trip_efficiency=0.5 --json")
+    # Of 4 stored 2 come back, so 1 is generated in every second slot.
+    assert solved.json()["cost"] == pytest.approx(0.5, abs=1e-3)
+    assert "no bound on the real series" in solved.err
+    assert cli("inspect site.csv --markov 4 --json").json()["net"]["chain"]["profile"] == [4, -3]
+    assert "Test split" in cli("inspect site.csv --markov 4 --plot match.png").out
+    assert (tmp_path / "match.png").exists()

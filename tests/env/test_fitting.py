@@ -79,6 +79,13 @@ def test_a_saved_run_rebuilds_the_chain_with_its_unit_and_slots():
         StorageEnv(source=rebuilt.source)
 
 
+def test_a_chain_sells_at_its_price_if_its_series_does():
+    chain = Markov.fit(Replay(np.zeros(4), prices=[1, 5, 5, 1], export_prices=[1, 5, 5, 1]))
+    assert StorageEnv(source=chain).problem.exogenous.prices.tolist() == [[1, 5], [1, 5]]
+    with pytest.raises(ValueError, match="give export_price"):
+        StorageEnv(source=chain, price=3)
+
+
 @pytest.mark.parametrize(
     ("series", "states", "message"),
     [

@@ -114,6 +114,12 @@ class DataOptions(FileOptions):
         list[str] | None,
         _series("NAME", "Let agents see this column, known at the slot's start. Repeatable."),
     ] = None
+    markov: Annotated[
+        int | None,
+        _series(
+            "STATES", "Draw from a Markov chain fitted to the train split, such as of 16 states."
+        ),
+    ] = None
 
     def recipe(self, power_unit: str | None = None) -> dict[str, Any] | None:
         """Read the file, say how on standard error, and return the recipe for `source=`."""
@@ -125,4 +131,13 @@ class DataOptions(FileOptions):
         from storage_env.data import from_file  # pandas loads only for data
 
         assert self.data is not None
-        return from_file(self.data, power_unit=power_unit, **options).recipe()
+        options.pop("markov", None)
+        series = from_file(self.data, power_unit=power_unit, **options).recipe()
+        if self.markov is None:
+            return series
+        typer.echo(
+            "The task is a chain fitted to the train split. Its optimum is the model's, and no "
+            "bound on the real series.",
+            err=True,
+        )
+        return {"kind": "fitted", "series": series, "states": self.markov}

@@ -15,6 +15,8 @@ from storage_agents.cli.common import (
     say,
 )
 from storage_agents.cli.data_options import FileOptions
+from storage_agents.cli.matching import report_match
+from storage_env.sources import Markov
 
 if TYPE_CHECKING:
     from storage_env.data import Reading
@@ -40,11 +42,25 @@ def inspect(
     resample_minutes: Annotated[
         float | None, typer.Option(metavar="MINUTES", help="Run the checks on longer slots.")
     ] = None,
+    markov: Annotated[
+        int | None,
+        typer.Option(
+            metavar="STATES",
+            help="Check a Markov chain fitted to the series instead, with any --price.",
+        ),
+    ] = None,
+    renewable: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="With --markov: renewable power.")
+    ] = None,
+    load: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="With --markov: load, to subtract.")
+    ] = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the checks.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Say how a file is read, and check its series against the paper's assumptions."""
     from storage_baselines.diagnostics import diagnose
+    from storage_env.data import from_file
     from storage_env.data.net import readings_per_slot
     from storage_env.data.timescales import block_means
 
@@ -52,6 +68,14 @@ def inspect(
     unit = overrides.pop("power_unit", "MW")
     if overrides:
         raise ValueError(f"inspect takes no {next(iter(overrides))}; --set gives only power_unit.")
+    if markov is not None:
+        columns: dict[str, Any] = {"renewable": renewable, "load": load, "price": price}
+        columns |= {"resample_minutes": resample_minutes, **options.given()}
+        series = from_file(files, column, power_unit=unit, **columns)
+        report_match(Markov.fit(series, markov), plot, files[0].name, as_json)
+        return
+    if renewable or load:
+        raise ValueError("--renewable and --load need --markov here; else give one --column.")
     reading = _read(files, column, price, unit, options.given())
     size = 1 if resample_minutes is None else readings_per_slot(reading, resample_minutes)
     try:
