@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from storage_env import limits
+
 
 def _reading(metavar: str | None, text: str, *names: str) -> Any:
     return typer.Option(
@@ -131,7 +133,8 @@ class DataOptions(FileOptions):
         from storage_env.data import from_file  # pandas loads only for data
 
         assert self.data is not None
-        options.pop("markov", None)
+        if options.pop("markov", None) is not None:
+            limits.size("--markov", self.markov, 1, limits.CHAIN_STATES)
         series = from_file(self.data, power_unit=power_unit, **options).recipe()
         if self.markov is None:
             return series

@@ -47,5 +47,5 @@ def _figures(part: dict[str, Any]) -> dict[str, Any]:
         # The fit leaves a trace of rounding.
         "Largest gap in the daily profile": part["profile_distance"]
         * (part["profile_distance"] > 1e-9 * size),
-        **{f"Autocorrelation at lag {lag}": f"{correlations[lag - 1]:.3f}" for lag in lags},
+        **{f"Autocorrelation at lag {lag}": f"{correlations[lag - 1]:z.3f}" for lag in lags},
     }
