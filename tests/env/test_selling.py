@@ -140,9 +140,7 @@ def test_the_export_price_is_observed_only_if_it_says_something(export_price, co
 
 
 def test_a_price_takes_any_count_that_divides_the_day():
-    assert problem_of("Generation-v0", price=[1, 5], slot_hours=8).prices == pytest.approx(
-        [1, 3, 5]
-    )
+    assert problem_of("Generation-v0", price=[1, 5], slot_hours=8).prices == pytest.approx([1, 3, 5])
     assert problem_of("Generation-v0", price=range(48), slot_hours=1).prices[:2].tolist() == [
         0.5,
         2.5,
