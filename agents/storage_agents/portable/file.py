@@ -1,6 +1,6 @@
 """The portable policy file: an `.npz` of plain arrays. `docs/formats.md` lists them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from storage_agents.portable.archive import Arrays, read_archive, unreadable, write_archive
@@ -14,7 +14,8 @@ from storage_env.files import PathLike, check_format
 from storage_env.problem import Problem, problem_of
 from storage_env.rollout import Table
 
-FORMAT, VERSION = "storage-env policy", 2
+FORMAT, VERSION = "storage-env policy", 3
+TRAIN_COMMAND = "storage-env train"
 Function = Network | Table | ValuePolicy
 
 
@@ -26,6 +27,7 @@ class Policy:
     task: str
     overrides: dict[str, Any]
     trained_for: dict[str, Any]
+    trained_by: str = ""  # TRAIN_COMMAND if `train` made it
 
     def predict(self, observation: Any, *_: Any, **__: Any) -> tuple[Any, None]:
         """The action for an observation or a batch, as Stable-Baselines3 gives it."""
@@ -54,6 +56,8 @@ def save_policy(agent: Any, path: PathLike, env: Any = None) -> None:
         "overrides": policy.overrides,
         "trained_for": policy.trained_for,
     }
+    if policy.trained_by:
+        header["trained_by"] = policy.trained_by
     function = policy.function
     if isinstance(function, Table):
         write_archive(path, header | {"kind": "table"}, vars(function))
@@ -80,17 +84,30 @@ def _policy_of(agent: Any, env: Any) -> Policy:
         raise ValueError("save_policy needs env, the environment or task that the agent is for.")
     problem = problem_of(env)
     if is_model:
-        return as_policy(faithful_network(agent, env, problem), problem)
+        policy = as_policy(faithful_network(agent, env, problem), problem)
+        return replace(policy, trained_by=TRAIN_COMMAND if hasattr(agent, "trained_for") else "")
     if normalizer_of(env) is not None:
         raise ValueError("A policy file holds a VecNormalize only with a Stable-Baselines3 model.")
     return as_policy(agent, problem)
 
 
 def _least_version(policy: Policy) -> int:
-    """Version 1 wherever it will do, so that an autograder built earlier still reads the file."""
+    """The oldest that will do, so that an autograder built earlier still reads the file."""
     function, wanted = policy.function, policy.trained_for
+    if isinstance(function, ValuePolicy) and _is_beyond_version_2(function):
+        return 3
     newer = isinstance(function, ValuePolicy) or getattr(function, "stretch", None)
-    return VERSION if newer or _observation_size(wanted) != _plain_size(wanted) else 1
+    return 2 if newer or _observation_size(wanted) != _plain_size(wanted) else 1
+
+
+def _is_beyond_version_2(policy: ValuePolicy) -> bool:
+    """Whether it sets a field that a reader of version 2 would pass over without a word."""
+    parts: Any = (policy.rules.system, "ramp_limit"), (policy.rules.encoding, "period")
+    return any(
+        getattr(part, name) != part._field_defaults[name]
+        for part, last_known in parts
+        for name in part._fields[part._fields.index(last_known) + 1 :]
+    )
 
 
 def load_policy(path: PathLike) -> Policy:
@@ -103,6 +120,7 @@ def load_policy(path: PathLike) -> Policy:
             str(header["task"]),
             dict(header["overrides"]),
             dict(header["trained_for"]),
+            str(header.get("trained_by", "")),
         )
         _check_spaces(policy)
     except (KeyError, TypeError, ValueError) as error:
