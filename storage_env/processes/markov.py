@@ -9,7 +9,9 @@ import numpy as np
 
 from storage_env import limits
 from storage_env.checks import Floats
+from storage_env.processes import fitting
 from storage_env.processes.base import Law, Slots
+from storage_env.processes.replay import Replay, from_pandas
 
 _DISTINCT = 1e-5  # of a value's size: well above what float32 rounds away
 
@@ -27,6 +29,11 @@ class Markov(Law):
     """
 
     bounded = True
+    series: Replay | None = None
+    """The series that it was fitted to, if any."""
+    power_unit: str | None = None
+    currency: str | None = None
+    _fitted_states: list[int]
 
     def __init__(self, net: Any, transitions: Any, price: Any = None) -> None:
         given = {"net": net, "transitions": transitions} | (
@@ -48,6 +55,48 @@ class Markov(Law):
         self.mean = float((self.stationary * self.net).sum() / self.period)
         self.std = math.sqrt((self.stationary * (self.net - self.mean) ** 2).sum() / self.period)
         self.lowest, self.highest = float(self.net.min()), float(self.net.max())
+
+    @classmethod
+    def fit(cls, series: Any, states: int | tuple[int, int] = 16) -> "Markov":
+        """Fit a chain to the train split of a series, with its prices.
+
+        The chain follows the time of day if the series has a clock. Its optimum is the model's,
+        and no bound on the series.
+
+        Args:
+            series: A `Replay`, a pandas Series or an array of Δ.
+            states: The most states in a slot, which Δ and the price share if both vary; or the
+                number of bins of each, as a pair.
+        """
+        if isinstance(series, Law):
+            raise ValueError("A chain is fitted to a series; a law can be solved as it is.")
+        if not isinstance(series, Replay):
+            series = from_pandas(series) if hasattr(series, "hasnans") else Replay(series)
+        if series.export_prices is not None and not series.sells_at_price:
+            raise ValueError(
+                "A chain has no export price apart from its price; leave that column out, and set "
+                "export_price to a number or a day's values."
+            )
+        train = series.split("train")
+        nets, (phases, period) = train.values, fitting.phases_of(train)
+        if np.bincount(phases, minlength=period).min() < 2:
+            raise ValueError(
+                "Fitting a chain needs each time of day at least twice, but the train split has "
+                f"only {nets.size:,} slots, at {period:,} a day."
+            )
+        prices = np.ones(nets.size) if train.prices is None else train.prices
+        most = fitting.most_bins(nets, phases), fitting.most_bins(prices, phases)
+        fit = fitting.fit(nets, prices, phases, period, bins := fitting.bin_counts(states, most))
+        net, price = fit.by_state(fit.nets.centres, fit.prices.centres)
+        chain = cls(net, fit.transitions, None if train.prices is None else price)
+        chain.series, chain._fitted_states, chain.slot_hours = series, list(bins), series.slot_hours
+        chain.power_unit, chain.currency = series.power_unit, series.currency
+        return chain
+
+    @property
+    def sells_at_price(self) -> bool:
+        """Whether it was fitted to a series that sells as it buys."""
+        return bool(self.series and self.series.sells_at_price)
 
     def draw_states(
         self, generators: Sequence[np.random.Generator], first: Slots, count: int, after: Any = None
@@ -80,6 +129,8 @@ class Markov(Law):
         return shares.sum(axis=-1), (shares * gaps).sum(axis=-1)
 
     def recipe(self) -> dict[str, Any]:
+        if self.series:
+            return {"kind": "fitted", "series": self.series.recipe(), "states": self._fitted_states}
         return {"kind": "markov"} | {name: each.tolist() for name, each in self._given.items()}
 
 
@@ -124,8 +175,7 @@ def _common_shape(given: dict[str, Floats]) -> tuple[int, int]:
                 f"{name} must have the shape {one}, or {(slots, *one)} with the slots of a day "
                 f"first, not {array.shape}."
             )
-    limits.size("The number of a chain's states", states, 1, limits.CHAIN_STATES)
-    limits.size("A chain's slots × states²", slots * states**2, 1, limits.CHAIN_TRANSITIONS)
+    limits.chain_size(slots, states)
     return slots, states
 
 

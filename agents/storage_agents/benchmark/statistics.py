@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from storage_agents.benchmark.yardsticks import PLANNER, YARDSTICKS
+from storage_agents.benchmark.yardsticks import PLANNERS, YARDSTICKS
 from storage_agents.training.settings import ALGORITHMS
 from storage_env.tasks import TASKS
 
 Record = dict[str, Any]
-KNOW_THE_PHYSICS = ("value", PLANNER)
+KNOW_THE_PHYSICS = ("value", *PLANNERS)
 # Fixed, so that aggregates stay comparable as tasks are added.
 ON_REQUEST = ("Home-v0", "Market-v0", "Arbitrage-v0", "WindFarm-v0", "Island-v0")
 """Tasks that a benchmark runs only if they are named, so that its default stays as released."""
@@ -23,7 +23,7 @@ _RESAMPLES = 10_000
 def summarise(records: list[Record], overrides: dict[str, Any]) -> dict[str, Any]:
     """The document behind every report."""
     present = {record["agent"] for record in records}
-    ours = [*ALGORITHMS, PLANNER, *YARDSTICKS]
+    ours = [*ALGORITHMS, *PLANNERS, *YARDSTICKS]
     agents = [agent for agent in (*sorted(present - {*ours}), *ours) if agent in present]
     groups = {
         (task, agent): sorted(runs, key=lambda run: run["seed"] or 0)

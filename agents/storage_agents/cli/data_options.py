@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from storage_env import limits
+
 
 def _reading(metavar: str | None, text: str, *names: str) -> Any:
     return typer.Option(
@@ -114,6 +116,12 @@ class DataOptions(FileOptions):
         list[str] | None,
         _series("NAME", "Let agents see this column, known at the slot's start. Repeatable."),
     ] = None
+    markov: Annotated[
+        int | None,
+        _series(
+            "STATES", "Draw from a Markov chain fitted to the train split, such as of 16 states."
+        ),
+    ] = None
 
     def recipe(self, power_unit: str | None = None) -> dict[str, Any] | None:
         """Read the file, say how on standard error, and return the recipe for `source=`."""
@@ -125,4 +133,14 @@ class DataOptions(FileOptions):
         from storage_env.data import from_file  # pandas loads only for data
 
         assert self.data is not None
-        return from_file(self.data, power_unit=power_unit, **options).recipe()
+        if options.pop("markov", None) is not None:
+            limits.size("--markov", self.markov, 1, limits.CHAIN_STATES)
+        series = from_file(self.data, power_unit=power_unit, **options).recipe()
+        if self.markov is None:
+            return series
+        typer.echo(
+            "The task is a chain fitted to the train split. Its optimum is the model's, and no "
+            "bound on the real series.",
+            err=True,
+        )
+        return {"kind": "fitted", "series": series, "states": self.markov}
