@@ -41,6 +41,13 @@ def no_storage_cost(problem: Problem) -> float:
     return least_cost(problem.with_constants(storage_capacity=0.0), 0.0)
 
 
+def allowances(problem: Problem) -> tuple[float, float]:
+    """The power, and the cost, that the recursions put down to rounding."""
+    size = problem.storage_capacity + float(np.abs(problem.series).max())
+    negligible = 1e-13 * (problem.dearest_rate * size + problem.system.loss_weight)
+    return 2 * ROUNDING + 1e-12 * size, negligible
+
+
 def costs_along(
     problem: Problem, levels: Floats, outputs: Floats, advance: Advance = int
 ) -> Floats:
@@ -53,12 +60,10 @@ def costs_along(
         flows = run(problem, Thresholds(0.0, 0.0), nets, 0.0)
         return np.cumsum(problem.cost_of(flows, np.arange(nets.size))[::-1])[::-1]
 
-    size = system.storage_capacity + float(np.abs(nets).max())
-    margin = 2 * ROUNDING + 1e-12 * size
-    negligible = 1e-13 * (problem.dearest_rate * size + system.loss_weight)
+    margin, negligible = allowances(problem)
     system = system._replace(ramp_limit=min(system.ramp_limit, system.generation_capacity))
     if not (problem.ramp_binds or reach.overruns):
-        costs = over_levels(system, reach, prices, nets, levels, margin, negligible)
+        costs, _ = over_levels(system, reach, prices, nets, levels, margin, negligible, 0)
     elif system.storage_capacity:
         if 0 < system.export_limit < np.inf:
             raise ValueError(

@@ -52,6 +52,15 @@ def value_at(f: Floats, x: float) -> float:
     return _on(f, piece, x)
 
 
+def values_at(f: Floats, xs: Floats) -> Floats:
+    pieces = f[np.searchsorted(f[:, _START], xs, side="right") - 1]
+    return pieces[:, _INTERCEPT] + pieces[:, _SLOPE] * xs
+
+
+def starts(f: Floats) -> Floats:
+    return f[:, _START]
+
+
 @compiled
 def shifted(f: Floats, step: float, intercept: float, slope: float) -> Floats:
     """x → f(x + step) + intercept + slope·x."""

@@ -124,13 +124,19 @@ def over_levels(
     levels: Floats,
     margin: float,
     tolerance: float,
-) -> Floats:
-    """With no ramp limit, the least total cost from each slot and its entry of `levels`."""
+    kept: int,
+) -> tuple[Floats, list[Floats]]:
+    """With no ramp limit, the least total cost from each slot and its entry of `levels`.
+
+    Also the cost to go after each of the first `kept` slots: a function of S', up to a constant.
+    """
     limit, ahead = system.generation_capacity, piecewise.constant(0.0)
-    result, total = np.empty(nets.size), 0.0
+    result, total, to_go = np.empty(nets.size), 0.0, [ahead] * kept
     for now in range(nets.size - 1, -1, -1):
         slot = Slot(system, physics.prices_in(prices, now), nets[now], margin)
         ahead = within_limits(slot, ahead)
+        if now < kept:
+            to_go[now] = ahead
         best = piecewise.lower(
             balancing(slot, ahead, 0.0, limit), spilling(slot, ahead, 0.0, reach)
         )
@@ -139,4 +145,4 @@ def over_levels(
         result[now] = total + piecewise.value_at(best, levels[now])
         ahead, common = piecewise.from_zero(best, system.storage_capacity, tolerance)
         total += common
-    return result
+    return result, to_go
