@@ -1,5 +1,6 @@
 """The storage level and the recent slots, as text, as a picture or in a window."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +18,16 @@ RECENT_SLOTS = 96
 _TEXT_ROWS = 8
 
 
+def decimals_for(typical: float) -> int:
+    """How many decimals show a typical number with three digits or more."""
+    return max(2 - math.floor(math.log10(typical)), 0) if typical > 0 else 0
+
+
+def amount(value: float, typical: float) -> str:
+    """A number without an exponent, as precise as a typical one of its kind."""
+    return f"{value:z,.{decimals_for(typical)}f}"
+
+
 class Renderer:
     """Draws frames from `recent`, whose rows are (Δ, G, unserved, S', price), oldest first."""
 
@@ -24,6 +35,7 @@ class Renderer:
         if mode is not None:
             checks.choice("render_mode", mode, METADATA["render_modes"])
         self._problem, self._mode = problem, mode
+        self._bought = "import" if problem.priced or problem.sells else "generation"
         self._figure: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -55,23 +67,27 @@ class Renderer:
         self._figure = None
 
     def _text(self, slot: int, storage: float, recent: Floats) -> str:
-        system = self._problem.system
+        problem, system, unit = self._problem, self._problem.system, self._problem.power_unit
+        typical = min(problem.typical_power, system.storage_capacity or math.inf)
+        form = f".{max(decimals_for(typical), 1)}f"
         bar = "#" * round(30 * share(storage, system.storage_capacity))
         lines = [
             f"{self._problem.task}  storage [{bar:.<30}] "
-            f"{storage:.1f} of {system.storage_capacity:g} MW",
-            f"{'slot':>6}{'net (MW)':>12}{'generation':>12}{'storage':>12}",
+            f"{storage:{form}} of {system.storage_capacity:g} {unit}",
+            f"{'slot':>6}{f'net ({unit})':>12}{self._bought:>12}{'storage':>12}",
         ]
         if self._problem.ramped:
-            floor, ceiling = output_range(system, recent[-1, 1] if len(recent) else 0.0)
-            lines[0] += f", next generation {floor:.1f} to {ceiling:.1f} MW"
+            last = recent[-1, 1] if len(recent) else problem.initial_generation
+            floor, ceiling = output_range(system, last)
+            lines[0] += f", next generation {floor:{form}} to {ceiling:{form}} {unit}"
         lines[1] += f"{'price':>12}" * self._problem.priced
         shown = recent[-_TEXT_ROWS:]
         for number, row in enumerate(shown, slot - len(shown) + 1):
             net, generation, unserved, level, price = row
             paid = f"{price:>12.4g}" * self._problem.priced
-            loss = f"  LOSS OF LOAD ({unserved:.1f} MW)" if unserved else ""
-            lines.append(f"{number:>6}{net:>12.1f}{generation:>12.1f}{level:>12.1f}{paid}{loss}")
+            loss = f"  LOSS OF LOAD ({unserved:{form}} {unit})" if unserved else ""
+            powers = "".join(f"{each:>12{form}}" for each in (net, generation, level))
+            lines.append(f"{number:>6}{powers}{paid}{loss}")
         return "\n".join(lines) + "\n"
 
     def _open(self) -> None:
@@ -95,7 +111,7 @@ class Renderer:
         )
 
     def _draw(self, slot: int, storage: float, recent: Floats) -> None:
-        system = self._problem.system
+        system, unit = self._problem.system, self._problem.power_unit
         level, power, gauge = (self._axes[name] for name in ("level", "power", "gauge"))
         for axes in self._axes.values():
             axes.clear()
@@ -105,7 +121,7 @@ class Renderer:
         window = (edges[0], edges[0] + RECENT_SLOTS)
 
         level.stairs(levels, edges, fill=True, color="#009e73", alpha=0.7)
-        level.set(title=self._problem.task, ylabel="Stored (MW)", xlim=window, xticks=[])
+        level.set(title=self._problem.task, ylabel=f"Stored ({unit})", xlim=window, xticks=[])
         level.set_ylim(0, 1.05 * system.storage_capacity or 1)
 
         if self._problem.priced:
@@ -113,10 +129,10 @@ class Renderer:
             self._axes["price"].set(ylabel="Price", xlim=window, xticks=[])
 
         power.stairs(net, edges, fill=True, color="#0072b2", alpha=0.6, label="Net generation Δ")
-        power.stairs(generation, edges, color="#e69f00", linewidth=1.5, label="Generation")
+        power.stairs(generation, edges, color="#e69f00", linewidth=1.5, label=self._bought.title())
         power.plot(slots[unserved > 0], net[unserved > 0], "X", color="#c00", label="Loss of load")
-        reach = 1.1 * max(3 * self._problem.scale, np.abs(recent[:, :2]).max(initial=0))
-        power.set(xlabel="Slot", ylabel="Power (MW)", xlim=window, ylim=(-reach, 1.4 * reach))
+        reach = 1.1 * max(3 * self._problem.typical_power, np.abs(recent[:, :2]).max(initial=0))
+        power.set(xlabel="Slot", ylabel=f"Power ({unit})", xlim=window, ylim=(-reach, 1.4 * reach))
         power.legend(loc="upper center", ncols=3, frameon=False)
 
         filled = share(storage, system.storage_capacity)

@@ -45,7 +45,7 @@ def test_overrides_are_remembered(cli, tmp_path):
     run = train("Generation-v0", "q-learning", steps=2000, out=tmp_path / "run", **system)
     assert cli("score run --json").json()["cost"] == run.evaluation.cost
     assert cli("score run --set storage_capacity=0 --json").json()["score"] is None
-    assert "scaled by 9 MW" in cli("score run --task Tradeoff-v0").err
+    assert "generation_capacity was inf and is 20" in cli("score run --task Tradeoff-v0").err
 
 
 def test_ctrl_c_saves_what_was_learned(tmp_path):

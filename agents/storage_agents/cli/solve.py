@@ -12,6 +12,7 @@ from storage_agents.cli.common import (
     print_table,
     say,
 )
+from storage_env.envs.rendering import amount
 
 
 @option_groups
@@ -27,15 +28,19 @@ def solve(
 ) -> None:
     """Find the least long-run cost, and the best fixed thresholds."""
     from storage_baselines import optimum
+    from storage_baselines.scoring.year import HOURS, has_price
 
     tolerance = optimum.TOLERANCE if tolerance is None else tolerance
-    found = optimum.solve(options.problem(), tolerance=tolerance, max_levels=max_levels)
+    problem = options.problem()
+    found = optimum.solve(problem, tolerance=tolerance, max_levels=max_levels)
     if as_json:
         print_json(found.as_dict())
         return
     status = found.kind if found.converged else f"{found.kind}, not converged"
-    pair = f"Sc = {found.charge_threshold:.5g} MW, Sd = {found.discharge_threshold:.5g} MW"
-    lost = "" if found.threshold_gap is None else f" ({found.threshold_gap:.2%} above the least)"
+    unit, priced = problem.power_unit, has_price(problem)
+    pair = f"Sc = {found.charge_threshold:.5g} {unit}, Sd = {found.discharge_threshold:.5g} {unit}"
+    gap = None if priced else found.threshold_gap
+    lost = "" if gap is None else f" ({gap:.2%} above the least)"
     rows = [
         ("Task", found.task),
         ("Least cost per slot", f"{found.cost:.7g} ± {found.error:.1g} ({status})"),
@@ -43,6 +48,9 @@ def solve(
         ("Best fixed thresholds", pair),
         ("Their cost", f"{found.threshold_cost:.7g}{lost}"),
     ]
+    if priced:
+        saving = HOURS * (found.no_storage_cost - found.cost)
+        rows.insert(1, ("Best possible saving a year", amount(saving, saving)))
     if found.resampled:
         rows.append(("Their cost on the test split", f"{found.replayed_cost:.7g}"))
     print_table(None, rows)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from storage_agents.cli import money
 from storage_agents.cli.common import (
     JsonFlag,
     TaskOptions,
@@ -23,6 +24,7 @@ from storage_env.problem import problem_of
 if TYPE_CHECKING:
     from storage_agents.training.run import Run
     from storage_baselines import Evaluation
+    from storage_baselines.scoring.year import Year
 
 _SIGNALLED = 128  # the shell's status for a signal is this plus its number
 _LABELS = {
@@ -30,6 +32,7 @@ _LABELS = {
     "min-loss-of-load": "paper: min-loss-of-load",
     "best-thresholds": "best fixed thresholds",
 }
+_PRICED_LABELS = _LABELS | {"min-generation": "self-consumption", "min-loss-of-load": "keep full"}
 _REFERENCES = {"lower-bound": "hindsight (lower bound)"}
 
 
@@ -112,6 +115,42 @@ def _print_json(run: "Run", baselines: dict[str, "Evaluation"]) -> None:
 
 
 def _print_table(run: "Run", baselines: dict[str, "Evaluation"]) -> None:
+    if year := run.evaluation.year:
+        _print_bills(run, year, baselines)
+    else:
+        _print_costs(run, baselines)
+    say(f"Saved in {run.folder}.")
+    if run.interrupted:
+        say(f"Stopped after {run.steps:,} steps; go on with train --resume {run.folder}.")
+
+
+def _print_bills(run: "Run", year: "Year", baselines: dict[str, "Evaluation"]) -> None:
+    mine = run.evaluation
+
+    def row(name: str, saving: float, score: float | None) -> list[Any]:
+        amounts = (year.money(each) for each in (year.no_storage_bill - saving, saving))
+        return [name, *amounts, None if score is None or mine.score is None else f"{score:z.4f}"]
+
+    best = "hindsight" if year.hours_replayed else mine.reference_kind
+    rows = [
+        row(run.algorithm, year.saving, mine.score),
+        row("no storage", 0.0, 0.0),
+        *(
+            row(_PRICED_LABELS[name], each.year.saving, each.score)
+            for name, each in baselines.items()
+            if each.year and name != "optimal"
+        ),
+        row(f"best possible ({best})", year.best_saving, 1.0),
+    ]
+    headings = (money.heading(each, year) for each in ("Bill a year", "Saving a year"))
+    print_table(("Agent", *headings, "Score"), rows)
+    say("")
+    print_table(None, money.energy_rows(mine, year))
+    for note in year.notes:
+        say(note)
+
+
+def _print_costs(run: "Run", baselines: dict[str, "Evaluation"]) -> None:
     mine = run.evaluation
 
     def row(name: str, cost: float, score: float | None, result: "Evaluation | None") -> list[Any]:
@@ -135,6 +174,3 @@ def _print_table(run: "Run", baselines: dict[str, "Evaluation"]) -> None:
         row(reference, mine.reference_cost, 1.0, best),
     ]
     print_table(("Agent", "Score", "Gap", "Cost", "Generation", "Load lost"), rows)
-    say(f"Saved in {run.folder}.")
-    if run.interrupted:
-        say(f"Stopped after {run.steps:,} steps; go on with train --resume {run.folder}.")

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from storage_agents.training.learner import Learner
 from storage_baselines import Evaluation, TwoThreshold, evaluate
+from storage_baselines.scoring.year import HOURS
 from storage_baselines.solving.thresholds import best_thresholds
 from storage_env.problem import Problem
 
@@ -30,8 +31,12 @@ def advice(
     if fixed:
         rivals["the best fixed thresholds"] = fixed[1].cost
     least = result.cost_interval[0] if result.cost_interval else result.cost
+
+    def shown(cost: float) -> str:
+        return result.year.money(HOURS * cost) + " a year" if result.year else f"{cost:.5g}"
+
     cheaper = [
-        f"{name} ({cost:.5g})"
+        f"{name} ({shown(cost)})"
         for name, cost in rivals.items()
         if least - cost > _NOTICEABLE * abs(cost) + 1e-9 * abs(result.no_storage_cost)
     ]
@@ -43,7 +48,7 @@ def advice(
     if fixed and fixed[1].cost < result.cost:
         remedies.append(f"the agent {fixed[0]}")
     return (
-        f"The agent costs {result.cost:.5g}, more than {' and '.join(cheaper)}; "
+        f"The agent costs {shown(result.cost)}, more than {' and '.join(cheaper)}; "
         f"try {', or '.join(remedies)}."
     )
 
@@ -56,11 +61,12 @@ def draw_curve(learner: Learner, result: Evaluation, path: Path) -> None:
     figure = Figure(figsize=(7, 4.2), layout="constrained")
     axes = figure.subplots()
     steps, costs = ([point[name] for point in learner.curve] for name in ("steps", "cost"))
-    axes.plot(steps, costs, "o-", color=BLUE, label=learner.algorithm)
-    axes.axhline(result.no_storage_cost, color="0.5", linestyle=":", label="No storage")
+    factor, what = (HOURS, "Bill a year") if result.year else (1, "Cost per slot")
+    axes.plot(steps, [factor * cost for cost in costs], "o-", color=BLUE, label=learner.algorithm)
+    axes.axhline(factor * result.no_storage_cost, color="0.5", linestyle=":", label="No storage")
     label = f"Best possible ({result.reference_kind})"
-    axes.axhline(result.reference_cost, color=GREEN, linestyle="--", label=label)
-    axes.set(title=result.task, xlabel="Environment steps", ylabel="Cost per slot")
+    axes.axhline(factor * result.reference_cost, color=GREEN, linestyle="--", label=label)
+    axes.set(title=result.task, xlabel="Environment steps", ylabel=what)
     axes.set_xlim(left=0)
     if min(*costs, result.reference_cost) >= 0:  # a negative price can pay
         axes.set_ylim(bottom=0)

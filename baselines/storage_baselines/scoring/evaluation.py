@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import stdtrit
@@ -11,12 +11,19 @@ from storage_baselines.scoring import exact, methods, sampled, settling
 from storage_baselines.scoring.audit import Audit
 from storage_baselines.scoring.controller import Controller
 from storage_baselines.scoring.obstacles import NoExactScore
+from storage_baselines.scoring.played import series_length
+from storage_baselines.scoring.schedule import first_slots, schedule_of
+from storage_baselines.scoring.year import Usage, Year, has_price, year_of
 from storage_baselines.solving import reference
 from storage_baselines.solving.refinement import Estimate
 from storage_env.checks import Floats
 from storage_env.problem import Problem
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 Interval = tuple[float, float]
+_LONGEST_EPISODE = 2**17  # in a schedule, since `episode_slots` may stand for no end
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,6 +38,8 @@ class Evaluation:
         score_interval, cost_interval: The numerical error if exact, a 95% interval if simulated,
             and None if replayed.
         simulated_because: What stood in the way of an exact score, if anything did.
+        year: Where there is a price, the bill, the saving and the energy of a year.
+        schedule: If it was asked for, a row for each slot of the series or of a sample episode.
     """
 
     task: str
@@ -46,9 +55,12 @@ class Evaluation:
     score_interval: Interval | None
     cost_interval: Interval | None
     simulated_because: str | None = None
+    year: Year | None = None
+    schedule: "pd.DataFrame | None" = dataclasses.field(default=None, repr=False, compare=False)
 
     def as_dict(self) -> dict[str, Any]:
-        return dataclasses.asdict(self)
+        """All but the schedule."""
+        return {name: x for name, x in dataclasses.asdict(self).items() if name != "schedule"}
 
 
 def evaluate(
@@ -60,6 +72,7 @@ def evaluate(
     slots: int | None = None,
     progress: bool = True,
     deterministic: bool = True,
+    schedule: bool = False,
     **overrides: Any,
 ) -> Evaluation:
     """Score an agent: what it earns per slot in the plain Gymnasium loop, as the system runs on.
@@ -76,12 +89,19 @@ def evaluate(
         slots: How many slots a simulation counts.
         progress: Whether to show a bar on standard error, once scoring has taken a few seconds.
         deterministic: Passed to the agent's `predict`; False scores a model's stochastic policy.
+        schedule: Whether to keep what the agent did in each slot.
         overrides: Any arguments of the environment.
     """
     methods.check_options(method, seed, slots)
     controller = methods.prepare(agent, task, seed, overrides, deterministic)
     with methods.scoring(controller, seed, progress):
-        return _scored(controller, method, seed, slots, rough=False)
+        result = _scored(controller, method, seed, slots, rough=False)
+        if not schedule:
+            return result
+        problem = controller.problem
+        length = series_length(problem) or min(problem.episode_slots, _LONGEST_EPISODE)
+        played = first_slots(controller, length, seed)
+    return dataclasses.replace(result, schedule=schedule_of(problem, played))
 
 
 def rough_evaluation(agent: Any, task: Any) -> Evaluation:
@@ -96,7 +116,9 @@ def _scored(
 ) -> Evaluation:
     problem = controller.problem
     if methods.replays(problem, method):
-        return _from_runs(problem, sampled.replay(controller, seed), "replayed")
+        played = sampled.replayed(controller, seed)
+        peak = float(played["generation"].max())
+        return _from_runs(problem, sampled.replay(controller, played), "replayed", peak)
     audit = Audit(controller, seed, quick=rough)
 
     def exactly() -> Evaluation:
@@ -121,8 +143,10 @@ def _is_loose(problem: Problem, estimate: Estimate) -> bool:
 
 def _from_estimate(problem: Problem, agent: Estimate, rough: bool) -> Evaluation:
     best = reference.optimal_cost(problem)
-    means = (agent.generation, agent.loss_of_load_probability, agent.cost, best.cost)
-    result = _evaluation(problem, "exact", *means, reference.no_storage_cost(problem), best.error)
+    flows, costs = agent.flows, (agent.cost, best.cost, reference.no_storage_cost(problem))
+    curtailed = max(flows.surplus - agent.exported, 0.0)
+    usage = Usage(flows.generation, flows.lost, agent.exported, curtailed, flows.discharge)
+    result = _evaluation(problem, "exact", usage, *costs, best.error)
     if rough:
         return result
     for name, estimate in (("agent", agent), ("reference", best)):
@@ -139,8 +163,14 @@ def _from_estimate(problem: Problem, agent: Estimate, rough: bool) -> Evaluation
     return dataclasses.replace(result, score_interval=_around(result.score, margin))
 
 
-def _from_runs(problem: Problem, runs: sampled.Means, method: str) -> Evaluation:
-    result = _evaluation(problem, method, *(float(each.mean()) for each in runs))
+def _from_runs(
+    problem: Problem, runs: sampled.Means, method: str, peak: float | None = None
+) -> Evaluation:
+    generation, loss, cost, least, without, sold, curtailed, discharge = (
+        float(each.mean()) for each in runs
+    )
+    usage = Usage(generation, loss, sold, curtailed, discharge, peak)
+    result = _evaluation(problem, method, usage, cost, least, without)
     if method == "replayed":
         return result
     result = dataclasses.replace(result, cost_interval=_around(result.cost, _margin(runs.cost)))
@@ -155,8 +185,7 @@ def _from_runs(problem: Problem, runs: sampled.Means, method: str) -> Evaluation
 def _evaluation(
     problem: Problem,
     method: str,
-    generation: float,
-    loss: float,
+    usage: Usage,
     cost: float,
     least: float,
     without: float,
@@ -166,8 +195,8 @@ def _evaluation(
     return Evaluation(
         task=problem.task,
         cost=cost,
-        generation=generation,
-        loss_of_load_probability=loss,
+        generation=usage.generation,
+        loss_of_load_probability=usage.loss,
         reference_cost=least,
         reference_kind=reference.reference_kind(problem),
         no_storage_cost=without,
@@ -176,6 +205,7 @@ def _evaluation(
         method=method,
         score_interval=None,
         cost_interval=None,
+        year=year_of(problem, usage, cost, least, without) if has_price(problem) else None,
     )
 
 

@@ -29,6 +29,7 @@ _SIZES = (
     "discharge_limit",
     "ramp_limit",
 )
+_WATTS = {"MW": 1e6, "kW": 1e3}
 _BEFORE_THEY_EXISTED: dict[str, Any] = {
     "priced": False,
     "observed": [],
@@ -40,6 +41,7 @@ _BEFORE_THEY_EXISTED: dict[str, Any] = {
 
 def interface(problem: Problem) -> dict[str, Any]:
     """What an agent must share with a task. Saved agents keep it as `trained_for`."""
+    system = problem.system._asdict()
     return {
         "action": problem.action,
         "levels": problem.levels or None,
@@ -53,13 +55,67 @@ def interface(problem: Problem) -> dict[str, Any]:
         "lookahead": problem.lookahead,
         "sees_export_price": "export_price" in problem.scaling,
         "scaling": problem.scaling,
+        "power_unit": problem.power_unit,
+        # JSON has no infinity.
+        "system": {name: "inf" if x == math.inf else x for name, x in system.items()},
+        "encoding": problem.encoding._asdict(),
     }
+
+
+def with_saved_scaling(agent: Any, problem: Problem) -> Problem:
+    """The problem, observed as a saved agent was trained to see it, unless the user said how."""
+    known = getattr(agent, "trained_for", None)
+    if not known or "scaling" in problem.overrides:
+        return problem
+    scaling = _scaling(known, problem)
+    if problem.scaling | scaling == problem.scaling:
+        return problem
+    if known.get("observed") and "observed" not in scaling:
+        warnings.warn(
+            "The agent was saved without the scaling of its observed columns, so it may misread "
+            "them on other data; train it again.",
+            stacklevel=4,
+        )
+    return problem.changed(scaling=scaling)
+
+
+def _scaling(known: dict[str, Any], problem: Problem) -> dict[str, Any]:
+    """An agent's scaling in the problem's unit. An older file has only that of Δ and the price."""
+    older = {"net": known["scale"], "price": known.get("price_scale")}
+    scaling = {name: each for name, each in known.get("scaling", older).items() if each}
+    unit = known.get("power_unit", problem.power_unit if "scaling" in known else "MW")
+    ratio = _WATTS[unit] / _WATTS[problem.power_unit]
+    factors = {"net": ratio, "price": 1 / ratio, "export_price": 1 / ratio}
+    return scaling | {name: scaling[name] * factors[name] for name in factors if name in scaling}
+
+
+def _misread(scaling: dict[str, Any], problem: Problem) -> str | None:
+    """The first thing that the problem scales otherwise, in words."""
+    theirs, ours = (_scales(each) for each in (scaling, problem.scaling))
+    for what, (mean, size) in theirs.items():
+        our_mean, our_size = ours.get(what, (mean, size))
+        if max(abs(mean - our_mean), abs(size - our_size)) > 1e-6 * size:
+            unit = f" {problem.power_unit}" * (what == "Δ")
+            then, now = (f" about {each:.6g}" * (mean != our_mean) for each in (mean, our_mean))
+            return (
+                f"{what} scaled by {size:.6g}{unit}{then}, "
+                f"but this task scales it by {our_size:.6g}{unit}{now}"
+            )
+    return None
+
+
+def _scales(scaling: dict[str, Any]) -> dict[str, Any]:
+    """The mean and the divisor of each thing that is scaled."""
+    words = {"net": "Δ", "price": "the price", "export_price": "the export price"}
+    sizes = {words[name]: (0.0, scaling[name]) for name in words if name in scaling}
+    return sizes | scaling.get("observed", {})
 
 
 def check_fit(agent: Any, problem: Problem) -> None:
     """Refuse an agent made for other observations or actions, and warn of other scales."""
     ours, home = interface(problem), _home_of(agent)
     theirs = getattr(agent, "trained_for", None) or (interface(home) if home else ours)
+    scaling = _scaling(theirs, problem)
     theirs = ours | _BEFORE_THEY_EXISTED | theirs
     for name in _SHARED:
         if theirs[name] != ours[name]:
@@ -67,14 +123,12 @@ def check_fit(agent: Any, problem: Problem) -> None:
                 f"The agent was trained for other spaces: it has {name}={theirs[name]!r}, "
                 f"but {problem.task} here has {name}={ours[name]!r}."
             )
-    for name, what, unit in (("scale", "Δ", " MW"), ("price_scale", "the price", "")):
-        if not math.isclose(theirs[name], ours[name], rel_tol=1e-6):
-            warnings.warn(
-                f"The agent was trained with {what} scaled by {theirs[name]:.6g}{unit}, but this "
-                f"task scales it by {ours[name]:.6g}{unit}, so the agent misreads its "
-                "observations.",
-                stacklevel=5,
-            )
+    if difference := _misread(scaling, problem):
+        warnings.warn(
+            f"The agent was trained with {difference}, so the agent misreads its observations; "
+            f"give the environment scaling={scaling}.",
+            stacklevel=5,
+        )
     if made_for := _saved_problem(agent, problem) or home:
         _warn_of_size(made_for, problem)
 

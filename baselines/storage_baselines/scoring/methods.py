@@ -11,7 +11,7 @@ from storage_baselines.policies import baseline
 from storage_baselines.scoring.audit import Audit
 from storage_baselines.scoring.caller import evaluation_mode
 from storage_baselines.scoring.controller import Controller
-from storage_baselines.scoring.fit import check_members
+from storage_baselines.scoring.fit import check_members, with_saved_scaling
 from storage_baselines.scoring.generators import seeded_globals
 from storage_baselines.scoring.obstacles import NoExactScore
 from storage_baselines.scoring.played import series_length
@@ -50,6 +50,8 @@ def prepare(
     problem = scored_problem(task, overrides)
     if isinstance(agent, str):  # a baseline is made for the task's own observations and actions
         return Controller(baseline(agent, problem, seed), problem)
+    if isinstance(task, str):  # an environment is scored as the user built it
+        problem = with_saved_scaling(agent, problem)
     return Controller(agent, problem, task, bool(deterministic))
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from storage_env.arrays import on_numpy
 from storage_env.checks import Floats
 from storage_env.physics import Flows
 from storage_env.problem import Problem
@@ -44,6 +45,10 @@ class Played:
         """The cost of each slot, with `loss` in place of the losses that happened."""
         flows = self.flows if loss is None else self.flows._replace(lost=loss)
         return problem.cost_of(flows, self["slot"], self["branch"])
+
+    def exported(self, problem: Problem) -> Floats:
+        prices = problem.exogenous.prices_at(self["slot"], self["branch"])
+        return on_numpy.exported(prices, self.flows)
 
     def after(self, slots: int) -> "Played":
         return Played({name: column[:, slots:] for name, column in self.columns.items()})

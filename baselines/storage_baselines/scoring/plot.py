@@ -1,18 +1,23 @@
-"""The picture of where an agent loses: two policies, the regret map and a sample episode."""
+"""The picture of where an agent loses: two policies, the regret map and the start of a run."""
 
+import math
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 
-from storage_baselines.figures import BLUE, ORANGE, RED, check_picture_path, save_figure
+from storage_baselines.figures import check_picture_path, save_figure
 from storage_baselines.policies import Optimal, TwoThreshold
 from storage_baselines.scoring import methods, paths
 from storage_baselines.scoring.audit import Audit
 from storage_baselines.scoring.controller import Controller
-from storage_baselines.scoring.played import series_length
-from storage_baselines.scoring.regret import plane, regret_of
+from storage_baselines.scoring.played import Played, series_length
+from storage_baselines.scoring.regret import RegretMap, plane, regret_of
+from storage_baselines.scoring.schedule import dates_of, first_slots
+from storage_baselines.scoring.timeline import draw_timeline
+from storage_baselines.scoring.year import has_price
+from storage_baselines.solving.hindsight.schedule import best_levels
 from storage_baselines.solving.reference import reference_kind
 from storage_baselines.solving.rounding import is_vast
 from storage_baselines.solving.thresholds import best_thresholds
@@ -21,7 +26,8 @@ from storage_env.checks import Floats
 from storage_env.files import PathLike
 from storage_env.problem import Problem
 
-_EPISODE_SHOWN = 168
+_EPISODE_SHOWN = 168  # slots
+_WEEK = 168  # hours
 _SLOTS_MAPPED, _BINS_MAPPED = 2**13, 24
 _HOUR_SHOWN = 18  # the evening deficit, where the time of day matters most
 
@@ -82,14 +88,15 @@ def _output_shown(problem: Problem) -> float:
 def map_caption(problem: Problem) -> str:
     """What a policy map holds fixed."""
     clock = f" at {_HOUR_SHOWN}:00" * (problem.first_hour is not None)
-    output = f", last G = {_output_shown(problem):.4g} MW" * problem.ramped
+    output = f", last G = {_output_shown(problem):.4g} {problem.power_unit}" * problem.ramped
     return clock + ", earlier Δ = 0" * bool(problem.history) + output
 
 
 def draw_policy(axes: Axes, problem: Problem, power: Floats, title: str) -> Any:
     storage, net = plane(problem, 1, 1)
-    limit = min(3 * problem.scale, problem.storage_capacity or 1)
-    axes.set(xlabel="Stored power S (MW)", ylabel="Net generation Δ (MW)")
+    limit = min(3 * problem.typical_power, problem.storage_capacity or 1)
+    unit = problem.power_unit
+    axes.set(xlabel=f"Stored power S ({unit})", ylabel=f"Net generation Δ ({unit})")
     axes.set_title(title, parse_math=False)
     axes.locator_params(nbins=5)
     extent = (storage[0], storage[1], net[0], net[1])
@@ -112,43 +119,50 @@ def plot_score(
     check_picture_path(path)
     methods.check_options(method, seed)
     controller = methods.prepare(agent, task, seed, overrides, deterministic)
-    problem = controller.problem
+    problem, figure = controller.problem, Figure(figsize=(13, 8), layout="constrained")
+    slots = _EPISODE_SHOWN
+    lower: FigureBase = figure
+    if replays := methods.replays(problem, method):
+        slots = min(math.ceil(_WEEK / problem.slot_hours), problem.series.size)
     with methods.scoring(controller, seed, progress=True):
-        regret, audit = regret_of(controller, method, seed)
-        slots = min(series_length(problem) or _EPISODE_SHOWN, _EPISODE_SHOWN)
-        run = controller.run  # a second run would find the agent's memory changed
-        draws = paths.sample(problem, 1, slots, seed)
-        episode = run.record(slots) if run else paths.trace(controller, *draws)
-        power = _map_of(controller, audit := audit or Audit(controller, seed), 96)
-    label = "Agent, mean over a run" if audit.obstacle and controller.run else "Agent"
-    name, best = yardstick(problem)
+        if replays and has_price(problem):  # a map over S and Δ would leave out the prices
+            played = first_slots(controller, slots, seed)
+        else:
+            regret, audit = regret_of(controller, method, seed)
+            played = first_slots(controller, slots, seed)
+            figure.set_figheight(10)
+            upper, lower = figure.subfigures(2, squeeze=False, height_ratios=[2, 3]).flat
+            _draw_maps(upper, controller, audit or Audit(controller, seed), regret)
+    draw_timeline(lower, problem, played, *_beside(problem, played))
+    save_figure(figure, path)
 
-    figure = Figure(figsize=(13, 8), layout="constrained")
-    axes = figure.subplot_mosaic(
-        [["agent", "best", "regret"], ["storage"] * 3, ["net"] * 3], height_ratios=[3, 1.4, 1]
-    )
+
+def _beside(problem: Problem, played: Played) -> tuple[str, dict[str, Floats]]:
+    """The timeline's title, and the reference's levels on the same draws by name."""
+    start, (nets, branches) = played.levels[:1, 0], (each[:1] for each in played.draws)
+    if problem.law:
+        name, best = yardstick(problem)
+        return "A sample episode", {name: paths.trace(best, start, nets, branches).levels[0]}
+    title = f"{problem.task}: the first {nets.size * problem.slot_hours / 24:.3g} days"
+    if (dates := dates_of(problem)) is not None:
+        title += f", from {dates[0].item():%A %d %B %Y}"
+    if (levels := best_levels(problem, start.item(), nets.size)) is None:
+        return f"{title} (no hindsight schedule is known under a ramp limit)", {}
+    return title, {"Best in hindsight": np.append(start, dynamics.retained(problem, levels))}
+
+
+def _draw_maps(figure: FigureBase, controller: Controller, audit: Audit, regret: RegretMap) -> None:
+    problem, power = controller.problem, _map_of(controller, audit, 96)
+    label = "Agent, mean over a run" if audit.obstacle and controller.run else "Agent"
+    (name, best), unit = yardstick(problem), problem.power_unit
+    ours, theirs, losses = figure.subplots(1, 3)
     figure.suptitle(problem.task + map_caption(problem).replace(" at", ", policies at"))
-    for key, title, each in (("agent", label, power), ("best", name, policy_map(best))):
-        image = draw_policy(axes[key], problem, each, title)
-    figure.colorbar(image, ax=axes["best"], label="Charge (+) or discharge (−), MW")
+    draw_policy(ours, problem, power, label)
+    image = draw_policy(theirs, problem, policy_map(best), name)
+    figure.colorbar(image, ax=theirs, label=f"Charge (+) or discharge (−), {unit}")
 
     top = max(regret.regret.max(), 1e-6 * problem.dearest_rate, 1e-300)
-    mesh = axes["regret"].pcolormesh(*regret[:2], regret.regret.T, cmap="Reds", vmin=0, vmax=top)
-    axes["regret"].set(
-        title=f"Regret: {regret.regret.sum():.4g} a slot", xlabel="Stored power S (MW)"
-    )
-    axes["regret"].locator_params(nbins=5)
-    figure.colorbar(mesh, ax=axes["regret"], label="Excess cost per slot")
-
-    nets, branches = (each[:1] for each in episode.draws)
-    beside = paths.trace(best, episode.levels[:1, 0], nets, branches)
-    for label, played, colour in ((name, beside, ORANGE), ("Agent", episode, BLUE)):
-        levels, lost = played.levels, np.flatnonzero(played["lost"][0]) + 1
-        axes["storage"].plot(levels[0], color=colour, label=label)
-        axes["storage"].plot(lost, levels[0, lost], "X", color=colour, markeredgecolor=RED)
-    axes["storage"].set(title="A sample episode (× is a loss of load)", ylabel="S (MW)")
-    axes["storage"].legend(loc="upper right", ncols=2)
-    axes["storage"].margins(x=0, y=0.25)
-    axes["net"].stairs(nets[0], fill=True, color="0.55")
-    axes["net"].set(xlabel="Slot", ylabel="Δ (MW)", xlim=(0, nets.size))
-    save_figure(figure, path)
+    mesh = losses.pcolormesh(*regret[:2], regret.regret.T, cmap="Reds", vmin=0, vmax=top)
+    losses.set(title=f"Regret: {regret.regret.sum():.4g} a slot", xlabel=f"Stored power S ({unit})")
+    losses.locator_params(nbins=5)
+    figure.colorbar(mesh, ax=losses, label="Excess cost per slot")

@@ -12,6 +12,7 @@ from storage_baselines.scoring import paths, settling
 from storage_baselines.scoring.controller import Controller
 from storage_baselines.scoring.loop import start
 from storage_baselines.scoring.played import Played, joined
+from storage_baselines.scoring.schedule import first_slots
 from storage_baselines.solving import reference, rounding
 from storage_baselines.solving.chain import burn_in
 from storage_baselines.solving.hindsight import bound
@@ -36,6 +37,9 @@ class Means(NamedTuple):
     cost: Floats
     reference_cost: Floats
     no_storage_cost: Floats
+    exported: Floats
+    curtailed: Floats
+    discharge: Floats
 
 
 class Schedule(NamedTuple):
@@ -143,6 +147,7 @@ def simulate(controller: Controller, slots: int | None, seed: int) -> Means:
 
     def means(played: Played, plan: Schedule) -> list[Floats]:
         columns = *per_slot(problem, played), *_yardsticks(problem, played, plan)
+        columns += _other_flows(problem, played)
         shape = len(played.nets), plan.parts, -1
         return [each[:, -plan.slots :].reshape(shape).mean(axis=2) for each in columns]
 
@@ -154,6 +159,11 @@ def per_slot(problem: Problem, played: Played) -> tuple[Floats, Floats, Floats]:
     state = played["storage_before"], played["last_generation"], played["slot"], played["branch"]
     chances = dynamics.risk(problem, *state)
     return played["generation"], chances, played.costs(problem, chances)
+
+
+def _other_flows(problem: Problem, played: Played) -> tuple[Floats, Floats, Floats]:
+    exported = played.exported(problem) if problem.sells else played["sellable"]
+    return exported, played["surplus"] - exported, played["discharge"]
 
 
 def _is_unbroken(played: Played) -> bool:
@@ -185,14 +195,12 @@ def _yardsticks(problem: Problem, played: Played, plan: Schedule) -> list[Floats
 def replayed(controller: Controller, seed: int) -> Played:
     slots = controller.problem.series.size
     controller.progress.stage("Replaying", slots)
-    if controller.is_known:
-        return paths.trace(controller, *paths.sample(controller.problem, 1, slots, seed))
-    return start(controller, seed).record(slots)
+    return first_slots(controller, slots, seed)
 
 
-def replay(controller: Controller, seed: int) -> Means:
+def replay(controller: Controller, played: Played) -> Means:
     """One pass over the series, beside the theorem's policy or else the hindsight bound."""
-    problem, played = controller.problem, replayed(controller, seed)
+    problem = controller.problem
     starts = played["storage_before"][:, 0]
     if proven := proven_thresholds(problem):
         least = paths.rolled_out(problem, proven, starts, *played.draws).costs(problem).mean(axis=1)
@@ -207,7 +215,9 @@ def replay(controller: Controller, seed: int) -> Means:
     else:
         without = paths.without_storage(problem, *played.draws).costs(problem).mean(axis=1)
     columns = played["generation"], played["lost"], played.costs(problem), least, without
-    return Means(*(np.full((1, 1), each.mean()) for each in columns))
+    return Means(
+        *(np.full((1, 1), each.mean()) for each in columns + _other_flows(problem, played))
+    )
 
 
 def _check_regret(problem: Problem, played: Played, least: Floats) -> None:

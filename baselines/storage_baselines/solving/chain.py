@@ -12,9 +12,10 @@ from storage_baselines.solving.grid import law_of
 from storage_baselines.solving.interpolation import LINEAR, Grid, between
 from storage_baselines.solving.markov import Transitions
 from storage_env import dynamics, physics
+from storage_env.arrays import on_numpy
 from storage_env.checks import Floats
 from storage_env.compiled import compiled
-from storage_env.physics import Flows, System
+from storage_env.physics import Flows, Prices, System
 from storage_env.problem import Problem
 
 _FLOW_COUNT = len(Flows._fields)
@@ -34,6 +35,7 @@ class LongRun(NamedTuple):
 
     Attributes:
         earned: The part of the cost that is negative, as a positive number.
+        flows: Their `sellable` is what was sold, which in each state depends on the export price.
         distribution: The share of all slots spent in each phase and state.
         unsettled: The share of slots that may yet end elsewhere, where iteration was cut short.
     """
@@ -78,8 +80,9 @@ def long_run(problem: Problem, grid: Grid, stages: list[Stage]) -> LongRun:
     by_state = by_state.reshape(_FLOW_COUNT, -1)
     by_state[by_state < markov.NEGLIGIBLE] = 0.0
     repeats = problem.period // len(stages)
-    terms = np.array(problem.rates) * np.tile(by_state, repeats) / repeats
-    flows = Flows(*by_state.sum(axis=1).tolist())
+    terms = np.array(problem.rates) * (tiled := np.tile(by_state, repeats)) / repeats
+    sold = on_numpy.exported(Prices(*problem.exogenous.prices), Flows(*tiled)).sum() / repeats
+    flows = Flows(*by_state.sum(axis=1).tolist())._replace(sellable=float(sold))
     return LongRun(
         float(terms.sum()), -float(terms[terms < 0].sum()), flows, distribution, unsettled
     )

@@ -54,6 +54,10 @@ class Estimate(NamedTuple):
         return self.flows.generation
 
     @property
+    def exported(self) -> float:
+        return self.flows.sellable
+
+    @property
     def loss_of_load_probability(self) -> float:
         return self.flows.lost
 
@@ -181,7 +185,10 @@ def _extrapolated(problem: Problem, runs: list[LongRun]) -> tuple[LongRun, float
     earlier, last = abs(earlier[0]), abs(last[0])
     error = max(last, earlier / 4) if regular[0] else max(2 * last, earlier)
     # A flow with no rate leaves no trace in the cost, so it is judged by itself.
-    regular[1:][np.any(problem.rates, axis=1)] = regular[0]
+    rated = Flows(*np.any(problem.rates, axis=1))
+    if problem.sells:  # what is curtailed is the difference of these two
+        rated = rated._replace(surplus=True, sellable=True)
+    regular[1:][np.array(rated)] = regular[0]
     cost, *flows = (means[2] + regular * (means[2] - means[1]) / 3).tolist()
     cost = cost if runs[-1].earned else max(cost, 0.0)
     return runs[-1]._replace(cost=cost, flows=Flows(*np.maximum(flows, 0).tolist())), error
