@@ -9,10 +9,19 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from storage_agents.loading import load_agent
     from storage_agents.portable.file import load_policy, save_policy
+    from storage_agents.setpoints import setpoint
     from storage_agents.training.run import resume, train
     from storage_agents.training.vec_env import StorageVecEnv
 
-__all__ = ["StorageVecEnv", "load_agent", "load_policy", "resume", "save_policy", "train"]
+__all__ = [
+    "StorageVecEnv",
+    "load_agent",
+    "load_policy",
+    "resume",
+    "save_policy",
+    "setpoint",
+    "train",
+]
 
 _HOMES = {
     "StorageVecEnv": "training.vec_env",
@@ -20,6 +29,7 @@ _HOMES = {
     "load_policy": "portable.file",
     "resume": "training.run",
     "save_policy": "portable.file",
+    "setpoint": "setpoints",
     "train": "training.run",
 }
 
