@@ -198,10 +198,8 @@ def _saved_problem(agent: Any, problem: Problem) -> Problem | None:
     """The system that a saved agent remembers, on the present source, so that no file is read."""
     if not hasattr(agent, "trained_for") or not hasattr(agent, "overrides"):
         return None
-    sizes = {
-        name: agent.overrides.get(name)
-        for name in (*_SIZES, "storage_mwh", "storage_kwh", "power_unit")
-    }
+    names = *_SIZES, "storage_mwh", "storage_kwh", "power_unit"
+    sizes = {name: agent.overrides[name] for name in names if name in agent.overrides}
     present = {"source": problem.whole_source, "slot_hours": problem.slot_hours}
     try:
         return problem_of(agent.task, **sizes, **present, action="power", risk="realized")
