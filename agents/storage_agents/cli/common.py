@@ -101,7 +101,9 @@ class TaskOptions(DataOptions):
             task_name(self.task)  # before a file is read
         overrides = parse_overrides(self.settings)
         names = [field.name for field in dataclasses.fields(DataOptions)]
-        recipe = DataOptions(**{name: getattr(self, name) for name in names}).recipe()
+        own = TASKS[task_name(self.task or "SingleBus-v0")].arguments
+        unit = overrides.get("power_unit") or own.get("power_unit")
+        recipe = DataOptions(**{name: getattr(self, name) for name in names}).recipe(unit)
         if recipe is not None and "source" in overrides:
             raise ValueError("Give --data or --set source, not both.")
         return overrides if recipe is None else overrides | {"source": recipe}

@@ -138,6 +138,8 @@ def _scored(
 
 def _is_loose(problem: Problem, estimate: Estimate) -> bool:
     negligible = 1e-12 * abs(reference.no_storage_cost(problem))
+    if problem.extensions:  # with which a cost can be 0, as that of a trader who never trades
+        negligible += 1e-8 * problem.dearest_rate * problem.typical_power
     return estimate.error > max(0.01 * abs(estimate.cost), negligible)
 
 
