@@ -192,8 +192,9 @@ def _slot_prices(
         for name in own
         if values[name] is not None
     }
-    for name in chosen if replay else ():
-        replay.check_times(name, values[name])
+    if replay:
+        for name in chosen:
+            replay.check_times(name, values[name])
     daily = any(each.size not in (1, slots) for each in chosen.values())
     if slots is None:
         slots = math.lcm(source.period, tariffs.slots_a_day(slot_hours) if daily else 1)

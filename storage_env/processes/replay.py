@@ -183,7 +183,8 @@ class Replay(Source):
     @property
     def sells_at_price(self) -> bool:
         """Whether its own export prices are its prices."""
-        return self.prices is not None and np.array_equal(self.prices, self.export_prices)
+        buy, sell = self.prices, self.export_prices
+        return buy is not None and sell is not None and np.array_equal(buy, sell)
 
     def _columns(self) -> dict[str, Any]:
         named = {"prices": self.prices, "export_prices": self.export_prices, "hours": self.hours}

@@ -1,4 +1,4 @@
-"""The optimum, the scorer and mpc with selling, wear and self-discharge, and under Markov chains."""
+"""The optimum, the scorer and mpc with selling, wear, self-discharge and Markov chains."""
 
 import numpy as np
 import pytest

@@ -103,10 +103,8 @@ def test_every_environment_plays_the_same(task, overrides):
 def test_the_rollout_costs_what_the_loop_does():
     nets = np.random.default_rng(0).laplace(0, 14, 50)
     env = StorageEnv("Tradeoff-v0", source=nets, **ALL_ON)
-    observation, costs = env.reset()[0], []
-    for net in nets:
-        observation, reward, *_ = env.step(power_to_action(env, net))
-        costs.append(-reward)
+    env.reset()
+    costs = [-env.step(power_to_action(env, net))[1] for net in nets]
     assert rollout(env, Thresholds(0, 0)).cost == pytest.approx(np.mean(costs), rel=1e-5)
 
 

@@ -18,7 +18,7 @@ from rich.table import Table
 from storage_agents.cli.data_options import DataOptions
 from storage_env import checks
 from storage_env.problem import Problem, problem_of
-from storage_env.tasks import DEFAULTS, task_name
+from storage_env.tasks import DEFAULTS, TASKS, task_name
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 

@@ -26,8 +26,9 @@ if TYPE_CHECKING:
     from storage_baselines import Evaluation
 
 _AGENT_HELP = (
-    "min-generation, min-loss-of-load, two-threshold:SC,SD, optimal, mpc, mpc:HORIZON, sdp, random, "
-    "pretrained, a training folder, a policy .npz, a Stable-Baselines3 .zip, or file.py:function."
+    "min-generation, min-loss-of-load, two-threshold:SC,SD, optimal, mpc, mpc:HORIZON, sdp, "
+    "random, pretrained, a training folder, a policy .npz, a Stable-Baselines3 .zip, or "
+    "file.py:function."
 )
 _PART_OF_THE_AGENT = ("action", "levels", "history", "lookahead")
 

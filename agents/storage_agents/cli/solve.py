@@ -53,6 +53,8 @@ def solve(
         rows.insert(1, ("Best possible saving a year", amount(saving, saving)))
     if found.resampled:
         rows.append(("Their cost on the test split", f"{found.replayed_cost:.7g}"))
+    if found.model:
+        rows.insert(1, ("Solved for", f"{found.model}; no bound on the series itself"))
     print_table(None, rows)
     if found.resampled:
         say("A series has no law: all but the last row are for IID draws from its train split.")
