@@ -45,7 +45,7 @@ floors:
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/.test: EXTRAS := [train,ray,test]
+.venv/.test: EXTRAS := [train,jax,ray,test]
 .venv/.bench: EXTRAS := [train,bench]
 .venv/.plain .venv/.test .venv/.bench: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".$(EXTRAS)"

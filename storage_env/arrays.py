@@ -30,11 +30,11 @@ class OnArrays:
     """Copies of the functions of `MODULES` that branch through `numpy` or `jax.numpy`.
 
     They are rewritten on first use. Calling `where` in the source itself would slow one
-    environment's step by a quarter.
+    environment's step by a quarter. `constants` replace the modules' own, such as `ROUNDING`.
     """
 
-    def __init__(self, library: ModuleType) -> None:
-        self._names = {"xp": library, "where": library.where}
+    def __init__(self, library: ModuleType, **constants: float) -> None:
+        self._names = {"xp": library, "where": library.where} | constants
 
     def __getattr__(self, name: str) -> Any:
         bound: dict[str, Any] = {}
