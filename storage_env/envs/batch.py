@@ -8,24 +8,28 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
+from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy.typing import NDArray
 
 from storage_env import checks, limits, physics
 from storage_env import encoding as codes
+from storage_env.arrays import on_numpy
 from storage_env.checks import Floats
-from storage_env.compiled import compiled
+from storage_env.compiled import compiled, inlined
 from storage_env.encoding import Encoding
 from storage_env.envs import tape
+from storage_env.envs.family import Family
 from storage_env.envs.info import FLOWS, number_keys
 from storage_env.envs.rendering import RECENT_SLOTS, Renderer
 from storage_env.kernels import fill_observations, first_invalid
-from storage_env.observations import Layout
+from storage_env.observations import STORAGE, Layout
 from storage_env.physics import System
 from storage_env.problem import Problem
 from storage_env.processes.base import Slots
 
 _NET, _GENERATION, _CHARGE, _DISCHARGE, _CURTAILED, _UNSERVED, _STORAGE = range(len(FLOWS))
 _PRICE = len(FLOWS)
+_CONSTANT_COUNT = len(System._fields)
 _STEPPED, _TAPE_RAN_OUT = -1, -2
 _DRAWN_TOGETHER = 64  # tapes at a time, few enough to stay in the processor's cache
 
@@ -39,12 +43,23 @@ class Step(NamedTuple):
 
 
 class Batch:
-    """The state of `size` environments. It never resets one unasked."""
+    """The state of `size` environments. It never resets one unasked.
+
+    With a `family`, each has its own constants in place of those of `problem`.
+    """
 
     def __init__(
-        self, problem: Problem, size: int, max_episode_steps: int | None, render_mode: str | None
+        self,
+        problem: Problem,
+        size: int,
+        max_episode_steps: int | None,
+        render_mode: str | None,
+        family: Family | None = None,
     ) -> None:
-        self.problem = problem
+        if family and render_mode:
+            raise ValueError("A batch of different systems cannot render; use gym.make for one.")
+        self.problem, self.family = problem, family
+        self._members = family.members(problem, slice(None)) if family else problem
         self.size = size = limits.size("num_envs", size, 1, limits.ENVIRONMENTS)
         self.keys = number_keys(problem)
         length = problem.history + 1 + tape.block_size(problem)
@@ -65,6 +80,7 @@ class Batch:
         # Numba takes plain tuples several times faster than named ones.
         self._constants = (
             tuple(problem.system),
+            family.systems if family else None,
             tuple(problem.encoding),
             tuple(problem.layout),
             problem.exogenous.prices,
@@ -72,7 +88,7 @@ class Batch:
             problem.exogenous.clock_shifts,
             problem.exogenous.width,
         )
-        self._loss_rate = problem.rates.lost.item(0)
+        self._loss_rate = self._members.system.loss_weight
         self._action_shapes = (size,), (size, 1)
         self._observations_shape = size, problem.observation_size
         self._tapes, self._branches = np.zeros((size, length)), np.zeros((size, length), np.int32)
@@ -106,15 +122,16 @@ class Batch:
         history = self.problem.history
         for offset in range(0, rows.size, _DRAWN_TOGETHER):
             some = rows[offset : offset + _DRAWN_TOGETHER]
-            episodes = tape.begin(self.problem, self._generators_of(some), start)
+            problem = self.family.members(self.problem, some) if self.family else self.problem
+            episodes = tape.begin(problem, self._generators_of(some), start)
             self._tapes[some, history:] = episodes.nets
             if self._has_branches:
                 self._branches[some, history:] = episodes.branches
             self._first[some] = episodes.first
             self._ends[some] = episodes.end
             self.storage[some] = episodes.storage
+            self._generation[some] = problem.initial_generation
         self._tapes[rows, :history] = 0.0
-        self._generation[rows] = self.problem.initial_generation
         if self._to_redraw:
             self._to_redraw -= set(rows.tolist())
         self._cursors[rows] = history
@@ -168,6 +185,8 @@ class Batch:
         if outcome == _TAPE_RAN_OUT:
             self._extend_tapes()
             observations = self.observe()
+        elif self.family:
+            self._scale_by_own_capacities(observations)
         if law:
             rewards -= self._loss_rate * law.below(self._edges, self._slots)
         if self._recent is not None:
@@ -191,6 +210,8 @@ class Batch:
         fill_observations(
             problem.system, problem.encoding, problem.layout, signals, shifts, *state, out
         )
+        if self.family:
+            self._scale_by_own_capacities(out)
         return out
 
     def render(self, row: int) -> Any:
@@ -201,6 +222,13 @@ class Batch:
 
     def close(self) -> None:
         self._renderer.close()
+
+    def _scale_by_own_capacities(self, observations: NDArray[np.float32]) -> None:
+        system = self._members.system
+        observations[:, STORAGE] = on_numpy.share(self.storage, system.storage_capacity)
+        if self.problem.ramped:
+            output = on_numpy.share(self._generation, system.generation_capacity)
+            observations[:, self.problem.layout.last_generation] = output
 
     def _generators_of(self, rows: Slots) -> list[np.random.Generator]:
         return [self.generators[row] for row in rows.tolist()]
@@ -225,9 +253,18 @@ class Batch:
         )
 
 
+@inlined
+def _system_in(shared: System, systems: Floats | None, row: int) -> System:
+    """Numba compiles each case apart, so a batch of one system pays nothing for the other."""
+    if systems is None:
+        return shared
+    return System(*to_fixed_tuple(systems[row], _CONSTANT_COUNT))
+
+
 @compiled
 def _advance(
     system_fields: tuple[Any, ...],
+    systems: Floats | None,
     encoding_fields: tuple[Any, ...],
     layout_fields: tuple[int, ...],
     prices: Floats,
@@ -268,7 +305,7 @@ def _advance(
     for row in range(len(prices) if encoding.price_scale or encoding.export_scale else 0):
         for i in range(size):
             trade[row, i] = prices[row, states[i]]
-    _play(system, encoding, expected_risk, storage, last, actions, trade, flows, rewards)
+    _play(system, systems, encoding, expected_risk, storage, last, actions, trade, flows, rewards)
     for row in range(_PRICE, len(flows)):  # the price, what was sold, or both
         source = 0 if row == _PRICE and encoding.price_scale else len(prices)
         for i in range(size):
@@ -277,7 +314,8 @@ def _advance(
         lost[i] = flows[_UNSERVED, i] > 0.0
     if expected_risk:
         for i in range(size):
-            edges[i] = physics.loss_edge(system, flows[_STORAGE, i], flows[_GENERATION, i])
+            own = _system_in(system, systems, i)
+            edges[i] = physics.loss_edge(own, flows[_STORAGE, i], flows[_GENERATION, i])
     run_out, final = False, len(signals) - 1
     after_final = 0 if encoding.period else final
     for i in range(size):
@@ -308,7 +346,8 @@ def _advance(
 
 @compiled
 def _play(
-    system: System,
+    shared: System,
+    systems: Floats | None,
     encoding: Encoding,
     expected_risk: bool,
     storage: Floats,
@@ -319,6 +358,7 @@ def _play(
     rewards: Floats,
 ) -> None:
     for i in range(storage.size):
+        system = _system_in(shared, systems, i)
         flows = codes.act(system, encoding, storage[i], last[i], out[_NET, i], actions[i])
         out[_STORAGE, i], out[_GENERATION, i] = (
             physics.retained(system, flows.level),

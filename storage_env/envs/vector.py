@@ -12,11 +12,12 @@ from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from storage_env import checks
+from storage_env import checks, limits
 from storage_env.envs import tape
+from storage_env.envs.family import family_of
 from storage_env.envs.rendering import METADATA
 from storage_env.envs.single import StorageEnv
-from storage_env.problem import problem_of
+from storage_env.problem import Problem
 
 if TYPE_CHECKING:
     from storage_env.envs.batch import Step
@@ -45,7 +46,8 @@ make_single.metadata = METADATA  # type: ignore[attr-defined]  # gym.make reads 
 class StorageVectorEnv(VectorEnv[Any, Any, Any]):
     """`num_envs` copies of `StorageEnv`, which give what `SyncVectorEnv` gives for the same seeds.
 
-    `autoreset_mode` is a `gymnasium.vector.AutoresetMode` or its value.
+    `autoreset_mode` is a `gymnasium.vector.AutoresetMode` or its value. A constant of the system may
+    have one value for each environment, as in `storage_capacity=[50, 100, 200]`.
     """
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -62,21 +64,28 @@ class StorageVectorEnv(VectorEnv[Any, Any, Any]):
     ) -> None:
         from storage_env.envs.batch import Batch  # a single environment needs no Numba
 
-        self.problem = problem_of(task, **overrides)
-        self._batch = Batch(self.problem, num_envs, max_episode_steps, render_mode)
-        self.num_envs = self._batch.size
+        self.num_envs = limits.size("num_envs", num_envs, 1, limits.ENVIRONMENTS)
+        problem, family = family_of(task, self.num_envs, overrides)
+        self._batch = Batch(problem, self.num_envs, max_episode_steps, render_mode, family)
         if not isinstance(autoreset_mode, AutoresetMode):
             checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
-        self.single_observation_space = self.problem.observation_space()
-        self.single_action_space = self.problem.action_space()
+        self.single_observation_space = problem.observation_space()
+        self.single_action_space = problem.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._ended = _NONE
         self._mask_keys = [f"_{key}" for key in (*self._batch.keys, "loss_of_load")]
         self._everywhere = np.ones((len(self._mask_keys), self.num_envs), np.bool_)
+
+    @property
+    def problem(self) -> Problem:
+        """The problem that all environments share."""
+        if self._batch.family:
+            raise ValueError("These environments are different systems; give one of them instead.")
+        return self._batch.problem
 
     @property
     def np_random(self) -> Any:
@@ -102,7 +111,7 @@ class StorageVectorEnv(VectorEnv[Any, Any, Any]):
         mask = np.asarray(options.pop("reset_mask", self._everywhere[0]))
         if mask.shape != (self.num_envs,) or mask.dtype != np.bool_:
             raise ValueError(f"reset_mask must be an array of {self.num_envs} booleans.")
-        start = tape.start_option(self.problem, options)
+        start = tape.start_option(self._batch.problem, options)
         rows = np.flatnonzero(mask)
         self._batch.seed(rows.tolist(), self._seeds(seed))
         self._batch.reset(rows, start)
