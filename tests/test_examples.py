@@ -23,8 +23,9 @@ def run(request, capsys, tmp_path, monkeypatch):
     """Runs the example that the test is named for, and gives its output and its variables."""
     monkeypatch.chdir(tmp_path)
 
-    def run():
+    def run(*arguments):
         example = FOLDER / f"{request.node.name.removeprefix('test_')}.py"
+        monkeypatch.setattr("sys.argv", [str(example), *arguments])
         variables = runpy.run_path(str(example), run_name="__main__")
         return capsys.readouterr().out, variables
 
@@ -50,9 +51,9 @@ def checked_cost(printed, optimum, no_storage):
     return cost
 
 
-def tradeoff_cost(act):
+def tradeoff_cost(act, runs=2048):
     """A policy's mean cost on Tradeoff-v0 in Gymnasium's loop, and four standard errors."""
-    runs, burn_in, slots = 2048, 300, 2000
+    burn_in, slots = 300, 2000
     envs = gym.make_vec("Storage/Tradeoff-v0", runs, episode_slots=10**6)
     (observations, _), costs = envs.reset(seed=0), np.zeros(runs)
     for slot in range(burn_in + slots):
@@ -102,6 +103,35 @@ def test_own_algorithm(run):
     allowed = noise / (TRADEOFF[1] - TRADEOFF[0]) + PRINTED
     assert figure("Score #", printed) == pytest.approx(score_of(cost, *TRADEOFF), abs=allowed)
     assert cost < 7.23  # it beats both of the paper's policies, as the README's table has them
+
+
+def checked_score(agent, printed):
+    """The first score that is printed, once Gymnasium's loop confirms it."""
+    cost, noise = tradeoff_cost(agent, runs=256)
+    score, allowed = figure("[Ss]core #", printed), noise / (TRADEOFF[1] - TRADEOFF[0]) + PRINTED
+    assert score == pytest.approx(score_of(cost, *TRADEOFF), abs=allowed)
+    return score
+
+
+def test_jax_ppo(run):
+    printed, variables = run("--steps=500000", "--seeds=2")
+    assert checked_score(variables["agents"][0], printed) > 0.8
+    assert figure("Seed 1: score #", printed) > 0.8
+    assert variables["taken"] == 81 * 128 * 48
+
+
+def test_jax_gradients(run):
+    printed, variables = run("--steps=500000")
+    assert checked_score(variables["agent"], printed) > 0.9
+    assert variables["taken"] == 130 * 40 * 96
+
+
+def test_jax_family(run, monkeypatch):
+    monkeypatch.syspath_prepend(FOLDER)
+    printed, variables = run("--steps=500000")
+    for size in variables["UNSEEN"]:
+        assert size not in variables["TRAINED"]
+        assert 0.85 < figure(f"Smax {size}: score #", printed) <= 1
 
 
 def test_stable_baselines(run):

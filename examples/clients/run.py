@@ -33,6 +33,7 @@ CLIENTS = {
     "tianshou": Client("tianshou_sac.py", "SAC", ("tianshou",)),
     "vector": Client("vector_ppo.py", "PPO", ("torch",)),
     "d3rlpy": Client("d3rlpy_offline.py", "TD3+BC, offline", ("d3rlpy", "minari")),
+    "rejax": Client("rejax_ppo.py", "PPO", ("rejax", "jax")),
 }
 
 
