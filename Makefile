@@ -27,6 +27,7 @@ bench: .venv/.bench
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/solver.py
 	$(BIN)/python benchmarks/reader.py
+	$(BIN)/python benchmarks/jax_training.py
 
 # Each library gets an environment of its own, since their pins exclude each other.
 clients:
@@ -46,7 +47,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.test: EXTRAS := [train,jax,ray,test]
-.venv/.bench: EXTRAS := [train,bench]
+.venv/.bench: EXTRAS := [train,jax,bench]
 .venv/.plain .venv/.test .venv/.bench: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".$(EXTRAS)"
 	touch $@

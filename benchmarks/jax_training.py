@@ -1,6 +1,6 @@
-"""PPO in JAX beside Stable-Baselines3's, with the same networks and batches, on one thread.
+"""PPO in JAX beside Stable-Baselines3's, with the same networks and batches.
 
-Run it on one core, as with `taskset -c 0`. Times are the processor's.
+Times are the processor's, over all threads. To hold JAX to one core, use `taskset -c 0`.
 """
 
 import runpy

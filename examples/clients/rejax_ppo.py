@@ -31,8 +31,9 @@ trained, _ = jax.jit(ppo.train)(jax.random.key(0))
 
 @jax.jit
 def mean_action(seen: jax.Array) -> jax.Array:
+    batch = seen.reshape(-1, seen.shape[-1])
     return ppo.actor.apply(
-        trained.actor_ts.params, seen, method=lambda actor, x: actor.action_mean(actor.features(x))
+        trained.actor_ts.params, batch, method=lambda actor, x: actor.action_mean(actor.features(x))
     )
 
 

@@ -46,8 +46,8 @@ make_single.metadata = METADATA  # type: ignore[attr-defined]  # gym.make reads 
 class StorageVectorEnv(VectorEnv[Any, Any, Any]):
     """`num_envs` copies of `StorageEnv`, which give what `SyncVectorEnv` gives for the same seeds.
 
-    `autoreset_mode` is a `gymnasium.vector.AutoresetMode` or its value. A constant of the system may
-    have one value for each environment, as in `storage_capacity=[50, 100, 200]`.
+    `autoreset_mode` is a `gymnasium.vector.AutoresetMode` or its value. A constant of the system
+    may have one value for each environment, as in `storage_capacity=[50, 100, 200]`.
     """
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}

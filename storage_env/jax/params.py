@@ -47,7 +47,9 @@ class Params(NamedTuple):
     def finite_system(self) -> System:
         """`system`, with a huge number for each infinity, whose gradient would be 0·∞ = NaN."""
         given = {name: each for name, each in self.system._asdict().items() if each is not None}
-        return System(*(jnp.minimum(jnp.asarray(each, float), 1e18) for each in System(**given)))
+        return jax.tree.map(
+            lambda each: jnp.minimum(jnp.asarray(each, float), 1e18), System(**given)
+        )
 
 
 def params_of(problem: Problem) -> Params:

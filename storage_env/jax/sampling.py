@@ -84,7 +84,7 @@ def _markov(chain: Markov) -> Sampler:
     return Sampler(draw)
 
 
-def _edges(weights: Floats) -> np.ndarray:
+def _edges(weights: np.ndarray) -> np.ndarray:
     """The cumulative distribution along the last axis, out of 2³¹."""
     cumulative = np.cumsum(weights, axis=-1)
     return np.rint(cumulative / cumulative[..., -1:] * 2**31).astype(np.uint32)
