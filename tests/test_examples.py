@@ -128,10 +128,10 @@ def test_jax_gradients(run):
 
 def test_jax_family(run, monkeypatch):
     monkeypatch.syspath_prepend(FOLDER)
-    printed, variables = run("--steps=500000")
+    printed, variables = run()
     for size in variables["UNSEEN"]:
         assert size not in variables["TRAINED"]
-        assert 0.85 < figure(f"Smax {size}: score #", printed) <= 1
+        assert 0.95 < figure(f"Smax {size}: score #", printed) <= 1
 
 
 def test_stable_baselines(run):
