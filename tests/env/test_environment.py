@@ -43,7 +43,8 @@ def test_a_reset_equals_a_fresh_environment_and_needs_no_global_generator(task):
     assert data_equivalence(used.reset(seed=2), fresh.reset(seed=2), exact=True)
     steps = play(used, 40)
     assert data_equivalence(steps, play(fresh, 40), exact=True)
-    assert nets(steps) != nets(other)
+    prices = [[info.get("price") for *_, info in each] for each in (steps, other)]
+    assert (nets(steps), prices[0]) != (nets(other), prices[1])  # Δ is 0 in the trading tasks
     assert pickle.dumps(np.random.get_state()) == before  # noqa: NPY002
 
 

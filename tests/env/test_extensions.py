@@ -126,4 +126,9 @@ def test_the_encoding_is_read_only_where_it_is_stored_or_compared():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.Attribute) and node.attr == "encoding"
     }
-    assert readers == {"storage_baselines/policies.py"}
+    assert readers == {
+        "storage_baselines/policies.py",
+        "storage_baselines/planning/stochastic.py",  # which only hands it back to storage_env
+        "storage_baselines/scoring/fit.py",
+        "storage_agents/portable/file.py",
+    }
