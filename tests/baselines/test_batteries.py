@@ -5,6 +5,7 @@ import pytest
 from quantecon.markov import DiscreteDP
 
 from storage_baselines import ModelPredictive, Optimal, TwoThreshold, evaluate, regret_map, solve
+from storage_baselines.proportions import warn_if_out_of_scale
 from storage_baselines.sizing import least_storage
 from storage_env.problem import problem_of
 from storage_env.sources import Empirical, Markov, Replay
@@ -150,3 +151,28 @@ def test_mpc_that_is_shown_every_price_reaches_the_bound():
 def test_sizing_refuses_by_name(overrides, name):
     with pytest.raises(ValueError, match=f"cannot take {name}"):
         least_storage("Reliability-v0", max_loss=0.01, **overrides)
+
+
+def test_where_wear_costs_more_than_storage_saves_there_is_no_score():
+    source = Replay(np.tile([1.0, -1.0], 20), prices=np.full(40, 0.2))
+    result = evaluate("min-generation", "SingleBus-v0", source=source, wear_cost=0.5)
+    assert result.reference_cost == pytest.approx(result.no_storage_cost, abs=1e-7)
+    assert (result.score, result.cost > result.no_storage_cost) == (None, True)
+
+
+@pytest.mark.parametrize(
+    ("nets", "overrides", "warning"),
+    [
+        ([9.0, -9.0], {"export_price": 5}, "export_price of 5 is taken per MWh"),
+        (
+            [9.0, -9.0],
+            {"wear_cost": 1e-5, "power_unit": "kW"},
+            "wear_cost of 1e-05 is taken per kWh",
+        ),
+        ([0.0, 0.0], {}, "nothing is sold"),
+    ],
+)
+def test_an_amount_in_another_unit_than_the_prices_is_noticed(nets, overrides, warning):
+    problem = problem_of("SingleBus-v0", source=Replay(nets, prices=[0.1, 0.3]), **overrides)
+    with pytest.warns(UserWarning, match=warning):
+        warn_if_out_of_scale(problem)

@@ -160,11 +160,11 @@ def test_rolled_out_thresholds_cost_the_designs_figures():
         ({"ramp_limit": -1}, "ramp_limit must be a number"),
         ({"ramp_limit": 2, "generation_capacity": "inf"}, "finite generation_capacity"),
         ({"action": "generation"}, "needs a finite ramp_limit"),
-        ({"price": [1] * 23}, "24 hourly values, not 23"),
+        ({"price": [1] * 23}, "such as 24 hourly ones, not 23"),
         ({"price": [1] * 23 + [None]}, "NaN at position 23"),
-        ({"price": 3}, "must be a list"),
+        ({"price": "dear"}, "price must be a number"),
         ({"price": [1] * 24, "slot_hours": 0.7}, "whole slots"),
-        ({"price": [1, 2], "source": [1.0, 2, 3]}, "each of 3 slots"),
+        ({"price": [1] * 7, "source": [1.0, 2, 3]}, "each of 3 slots"),
     ],
 )
 def test_a_bad_value_is_named(overrides, words):

@@ -96,13 +96,14 @@ class TaskOptions(DataOptions):
     ] = None
     settings: SetOption = None
 
-    def overrides(self) -> dict[str, Any]:
+    def overrides(self, unit: str | None = None) -> dict[str, Any]:
+        """A file is read in a saved agent's `unit`, unless the user sets another."""
         if self.task is not None:
             task_name(self.task)  # before a file is read
         overrides = parse_overrides(self.settings)
         names = [field.name for field in dataclasses.fields(DataOptions)]
         own = TASKS[task_name(self.task or "SingleBus-v0")].arguments
-        unit = overrides.get("power_unit") or own.get("power_unit")
+        unit = overrides.get("power_unit") or unit or own.get("power_unit")
         recipe = DataOptions(**{name: getattr(self, name) for name in names}).recipe(unit)
         if recipe is not None and "source" in overrides:
             raise ValueError("Give --data or --set source, not both.")

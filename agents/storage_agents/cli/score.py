@@ -133,7 +133,8 @@ def _problem(agent: Any, options: TaskOptions) -> Problem:
 
     if not hasattr(agent, "trained_for"):
         return options.problem()
-    task, given = task_name(options.task or agent.task), options.overrides()
+    task = task_name(options.task or agent.task)
+    given = options.overrides(agent.trained_for.get("power_unit") if task == agent.task else None)
     kept = {
         name: value
         for name, value in agent.overrides.items()

@@ -43,7 +43,10 @@ def solve(
     lost = "" if gap is None else f" ({gap:.2%} above the least)"
     rows = [
         ("Task", found.task),
-        ("Least cost per slot", f"{found.cost:.7g} ± {found.error:.1g} ({status})"),
+        (
+            f"Least cost per {'hour' if priced else 'slot'}",
+            f"{found.cost:.7g} ± {found.error:.1g} ({status})",
+        ),
         ("No storage", f"{found.no_storage_cost:.7g}"),
         ("Best fixed thresholds", pair),
         ("Their cost", f"{found.threshold_cost:.7g}{lost}"),

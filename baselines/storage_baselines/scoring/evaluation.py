@@ -193,7 +193,11 @@ def _evaluation(
     without: float,
     error: float = 0.0,
 ) -> Evaluation:
-    helps = without - least > max(error, 1e-9 * abs(without))
+    # The hindsight bound errs low by a little, which is no saving.
+    slack = (
+        1e-7 * problem.dearest_rate * max(1.0, 1e-3 * problem.storage_capacity) * problem.replays
+    )
+    helps = without - least > max(error, 1e-9 * abs(without), slack)
     return Evaluation(
         task=problem.task,
         cost=cost,
