@@ -57,8 +57,8 @@ def _mismatches(problem: Problem, nets: np.ndarray, storage: bool) -> Iterator[t
         and share > 0.2
         and ("generation_capacity" not in problem.overrides or limit < 0.1 * typical)
     ):
-        fault = f"the deficit exceeds the generation_capacity of {limit:g} {unit} in {share:.0%} of slots"
-        yield fault, "generation_capacity"
+        capacity = f"the generation_capacity of {limit:g} {unit}"
+        yield f"the deficit exceeds {capacity} in {share:.0%} of slots", "generation_capacity"
     if not typical:
         return
     beside = f"beside a typical Δ of {typical:,.4g} {unit}"

@@ -111,7 +111,7 @@ def test_loading_never_unpickles(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"header": {"format_version": 3}}, "upgrade storage-env"),
+        ({"header": {"format_version": 4}}, "upgrade storage-env"),
         ({"header": {"activations": ["relu", "relu"]}}, "lacks 'weight_1'"),
         ({"weight_0": [[1.0]]}, "do not fit"),
         ({"bias_0": [np.nan]}, "NaN"),
