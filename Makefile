@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constr
 # Many containers set this. Every process that a test starts would then compile each library anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint pytest bench clients floors
+.PHONY: demo test lint pytest slow bench clients floors
 
 demo: .venv/.plain
 	$(BIN)/storage-env train --task Tradeoff-v0 --algo value
@@ -22,6 +22,9 @@ lint:
 # The tests run in parallel, so each keeps to one thread.
 pytest:
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal
+
+slow: .venv/.test
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto -m slow
 
 bench: .venv/.bench
 	$(BIN)/python benchmarks/speed.py

@@ -113,6 +113,7 @@ def checked_score(agent, printed):
     return score
 
 
+@pytest.mark.slow
 def test_jax_ppo(run):
     printed, variables = run("--steps=500000", "--seeds=2")
     assert checked_score(variables["agents"][0], printed) > 0.8
@@ -120,12 +121,14 @@ def test_jax_ppo(run):
     assert variables["taken"] == 81 * 128 * 48
 
 
+@pytest.mark.slow
 def test_jax_gradients(run):
     printed, variables = run("--steps=500000")
     assert checked_score(variables["agent"], printed) > 0.9
     assert variables["taken"] == 130 * 40 * 96
 
 
+@pytest.mark.slow
 def test_jax_family(run, monkeypatch):
     monkeypatch.syspath_prepend(FOLDER)
     printed, variables = run()
@@ -134,6 +137,7 @@ def test_jax_family(run, monkeypatch):
         assert 0.95 < figure(f"Smax {size}: score #", printed) <= 1
 
 
+@pytest.mark.slow
 def test_stable_baselines(run):
     printed, variables = run()
     model = variables["model"]
@@ -142,6 +146,7 @@ def test_stable_baselines(run):
     assert cost + noise < TRADEOFF[1]
 
 
+@pytest.mark.slow
 def test_large_store(run):
     """The store is as good as unlimited, so Proposition 1 gives the optimum: (1 − α)·E[Δ⁻]."""
     printed, _ = run()
@@ -150,6 +155,7 @@ def test_large_store(run):
 
 
 @pytest.mark.usefixtures("real_data")
+@pytest.mark.slow
 def test_normalized_ppo(run):
     printed, variables = run()
     model = variables["model"]

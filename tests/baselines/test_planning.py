@@ -64,9 +64,9 @@ def test_with_a_certain_future_it_reaches_the_optimum():
 
 def test_the_forecast_learns_a_daily_shape():
     forecast = Forecast(24)
-    for value in SWING[:100]:
-        forecast.see(value)
-    assert forecast.ahead(48) == pytest.approx(SWING[99:147], abs=1)
+    for value in SWING[:99]:
+        forecast.ahead(1, [value])
+    assert forecast.ahead(48, [SWING[99]]) == pytest.approx(SWING[99:147], abs=1)
 
 
 @pytest.mark.parametrize("name", ["mpc:0", "mpc:x", "mpc:99999999", "mpc:"])

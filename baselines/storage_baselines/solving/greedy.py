@@ -123,6 +123,8 @@ def _search(
             elif corner:
                 outputs = floor, ceiling, near[corner - 1], near[corner], near[-corner]
                 best = _best_crossing(search, table, best, start, end, *outputs)
+            if power == powers[1]:
+                break
             power, corner = physics.next_corner(powers, power), corner + 1
         levels[i], generation[i], _ = best
 
