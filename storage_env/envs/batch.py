@@ -323,8 +323,7 @@ def _advance(
             storage[i], last[i] = flows[_STORAGE, i], flows[_GENERATION, i]
             slots[i] += 1
             cursors[i] += 1
-            if final:
-                states[i] = states[i] + 1 if states[i] < final else after_final
+            states[i] = states[i] + 1 if states[i] < final else after_final
             truncated[i] = slots[i] == ends[i]
             run_out |= cursors[i] == tapes.shape[1]
         else:
@@ -358,7 +357,6 @@ def _play(
     out: Floats,
     rewards: Floats,
 ) -> None:
-    sells = len(out) > _PRICE + (encoding.price_scale > 0)
     for i in range(storage.size):
         system = _system_in(shared, systems, i)
         flows = codes.act(system, encoding, storage[i], last[i], out[_NET, i], actions[i])
@@ -368,9 +366,7 @@ def _play(
         )
         out[_CHARGE, i], out[_DISCHARGE, i] = flows.charge, flows.discharge
         prices = physics.prices_in(trade, i)
-        sold = physics.exported(prices, flows)
-        if sells:
-            trade[len(prices), i] = sold
+        trade[len(prices), i] = sold = physics.exported(prices, flows)
         out[_CURTAILED, i], out[_UNSERVED, i] = flows.surplus - sold, flows.unserved
         loss = 0.0 if expected_risk else flows.lost
         rewards[i] = 0.0 - physics.cost(system, prices, flows, loss)
