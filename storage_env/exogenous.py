@@ -80,9 +80,7 @@ class Exogenous:
             nets = self.source.draw(generators, first, count)
             return nets, np.zeros(nets.shape, np.int32)
         branches = self.chain.draw_states(generators, first, count, after)
-        starts = first[:1] if (first == first[0]).all() else first
-        phases = (starts[:, None] + np.arange(count)) % self.chain.period
-        return self.chain.net.ravel().take(phases * self.width + branches), branches
+        return self.chain.nets_along(first, branches), branches
 
     def outcomes(self, slot: int) -> tuple[Floats, Floats]:
         """Under a discrete law, the values of Δ and their probabilities, a row for each branch."""

@@ -112,8 +112,13 @@ class Markov(Law):
         return walk(*self._search_tables, starts, first.astype(np.int64), before, uniform)
 
     def draw(self, generators: Sequence[np.random.Generator], first: Slots, count: int) -> Floats:
-        phases = (first[:, None] + np.arange(count)) % self.period
-        return self.net[phases, self.draw_states(generators, first, count)]
+        return self.nets_along(first, self.draw_states(generators, first, count))
+
+    def nets_along(self, first: Slots, states: np.ndarray) -> Floats:
+        """Δ in each row of `states`, which begins in its slot of `first`."""
+        starts = first[:1] if (first == first[0]).all() else first
+        phases = (starts[:, None] + np.arange(states.shape[1])) % self.period
+        return self.net.ravel().take(phases * self.states + states)
 
     @cached_property
     def _search_tables(self) -> tuple[Floats, np.ndarray]:
