@@ -116,7 +116,7 @@ class Baseline(ABC):
 
     def moves(self, states: States) -> tuple[Floats, Floats]:
         """S' and G in float64."""
-        if self.thresholds:
+        if self.thresholds and self.problem.ramped:
             return dynamics.threshold_moves(self.problem, *states[2:], self.thresholds)
         levels = self.next_levels(states.storage, states.net, states.slot)
         return levels, dynamics.settle(self.problem, *states[2:], levels).generation
@@ -194,15 +194,19 @@ class Optimal(Baseline):
         return partial(type(self), value=getattr(self, "value", None)), (self.problem,)
 
     def next_levels(self, storage: Floats, net: Floats, slot: int) -> Floats:
+        if self.thresholds:
+            return dynamics.threshold_levels(self.problem, storage, net, self.thresholds)
         if self.problem.ramped:
             raise ValueError("Under a ramp_limit the best level depends on G_last; use predict.")
         if self.problem.exogenous.chain and self.problem.priced:
             raise ValueError("Under a chain's price the best level depends on it; use predict.")
         branch = self.problem.exogenous.branch_of(slot, net, np.ones(net.size))
-        return self.moves(States(slot, branch, storage, 0 * net, net))[0]
+        return self._greedy(States(slot, branch, storage, 0 * net, net))[0]
 
     def moves(self, states: States) -> tuple[Floats, Floats]:
-        return super().moves(states) if self.thresholds else self._greedy(states)
+        if self.problem.ramped or self.problem.exogenous.chain:  # more state than `next_levels` has
+            return self._greedy(states)
+        return super().moves(states)
 
 
 class Random:

@@ -112,3 +112,13 @@ def test_a_batch_gets_the_actions_of_its_rows(overrides):
 def test_bad_thresholds_are_named(pair, message):
     with pytest.raises(ValueError, match=message):
         TwoThreshold("Tradeoff-v0", *pair)
+
+
+@pytest.mark.parametrize("task", ["Generation-v0", "Tradeoff-v0"])
+@pytest.mark.parametrize("base", [MinGeneration, Optimal])
+def test_predict_follows_the_next_levels_of_a_subclass(base, task):
+    class Idle(base):
+        def next_levels(self, storage, net, slot):
+            return storage
+
+    assert Idle(task).predict(np.float32([0.5, 1.0]))[0] == 0
