@@ -46,34 +46,39 @@ class Table:
         storage_edges: The rising inner edges of the bins of S/Smax. An edge opens the upper bin.
         net_edges: The same for Δ/scale.
         actions: Of shape (parts of the day, storage bins, Δ bins). Integers stand for `levels`.
+        last_edges: If given, the edges for the observation's last column, such as a price or the
+            generator's last output. `actions` then has a fourth axis, and `rollout` refuses it.
     """
 
     storage_edges: Floats
     net_edges: Floats
     actions: NDArray[Any]
+    last_edges: Floats | None = None
 
     def __post_init__(self) -> None:
-        for name in ("storage_edges", "net_edges"):
+        names = ["storage_edges", "net_edges"] + ["last_edges"] * (self.last_edges is not None)
+        for name in names:
             edges = np.array(getattr(self, name), np.float64)
             if edges.ndim != 1 or not np.isfinite(edges).all() or (np.diff(edges) <= 0).any():
                 raise ValueError(f"{name} must be a series of rising numbers.")
             object.__setattr__(self, name, edges)
         actions = np.asarray(self.actions)
-        bins = (self.storage_edges.size + 1, self.net_edges.size + 1)
+        bins = tuple(getattr(self, name).size + 1 for name in names)
         if actions.shape[1:] != bins or not actions.size or actions.dtype.kind not in "fiu":
             raise ValueError(
-                f"actions must be numbers of shape (parts of the day, {bins[0]}, {bins[1]}), "
+                f"actions must be numbers of shape (parts of the day, {str(bins)[1:-1]}), "
                 f"not {actions.dtype} of shape {actions.shape}."
             )
         object.__setattr__(self, "actions", actions)
 
-    def bins(self, observation: Any) -> tuple[Any, Any, Any]:
+    def bins(self, observation: Any) -> tuple[Any, ...]:
         """The index into `actions` of an observation, or of a batch."""
         observation = np.asarray(observation, np.float32)
-        return (
-            phase_of(observation, len(self.actions)),
-            np.searchsorted(self.storage_edges, observation[..., STORAGE], side="right"),
-            np.searchsorted(self.net_edges, observation[..., NET], side="right"),
+        columns = {STORAGE: self.storage_edges, NET: self.net_edges, -1: self.last_edges}
+        return phase_of(observation, len(self.actions)), *(
+            np.searchsorted(edges, observation[..., column], side="right")
+            for column, edges in columns.items()
+            if edges is not None
         )
 
     def predict(self, observation: Any, *_: Any, **__: Any) -> tuple[Any, None]:
@@ -170,6 +175,8 @@ def run(
         return Flows(*_threshold_run(system, problem.ramped, nets, storage, last, *thresholds))
     if not isinstance(policy, Table):
         raise ValueError(f"policy must be Thresholds or a Table, not {policy!r}.")
+    if policy.last_edges is not None:
+        raise ValueError("rollout cannot run a Table with last_edges; evaluate scores it.")
     if len(policy.actions) > 1 and not encoding.clock:
         raise ValueError(f"The table needs the time of day, which {problem.task} does not have.")
     actions = np.ascontiguousarray(policy.actions, np.float64)

@@ -60,7 +60,8 @@ def save_policy(agent: Any, path: PathLike, env: Any = None) -> None:
         header["trained_by"] = policy.trained_by
     function = policy.function
     if isinstance(function, Table):
-        write_archive(path, header | {"kind": "table"}, vars(function))
+        arrays = {name: array for name, array in vars(function).items() if array is not None}
+        write_archive(path, header | {"kind": "table"}, arrays)
     elif isinstance(function, ValuePolicy):
         write_archive(path, header | {"kind": "value"}, function.arrays())
     else:
@@ -94,6 +95,8 @@ def _policy_of(agent: Any, env: Any) -> Policy:
 def _least_version(policy: Policy) -> int:
     """The oldest that will do, so that an autograder built earlier still reads the file."""
     function, wanted = policy.function, policy.trained_for
+    if isinstance(function, Table) and function.last_edges is not None:
+        return 3
     if isinstance(function, ValuePolicy) and _is_beyond_version_2(function):
         return 3
     newer = isinstance(function, ValuePolicy) or getattr(function, "stretch", None)
@@ -131,7 +134,8 @@ def load_policy(path: PathLike) -> Policy:
 def _function(header: dict[str, Any], arrays: Arrays) -> Function:
     kind = checks.choice("kind", header["kind"], ("network", "table", "value"))
     if kind == "table":
-        return Table(arrays["storage_edges"], arrays["net_edges"], arrays["actions"])
+        edges = arrays["storage_edges"], arrays["net_edges"]
+        return Table(*edges, arrays["actions"], arrays.get("last_edges"))
     if kind == "value":
         return ValuePolicy.from_arrays(arrays)
     return Network.from_arrays(arrays, header["activations"])

@@ -17,10 +17,11 @@ from storage_agents.portable.archive import Arrays
 from storage_agents.portable.network import Network, from_model
 from storage_agents.training.practice import Practice
 from storage_agents.training.scaling import action_gain, stretch_of
+from storage_agents.training.settings import AIDS
 from storage_agents.training.stretched import POLICIES
 from storage_env.problem import Problem
 
-_OURS = ("steps", "envs", "levels", "reward_scale", "exploring_starts", "storage_credit", "stretch")
+_OURS = ("steps", "envs", "levels", "reward_scale", "unaided", *AIDS)
 _BUFFER_VALUES = 2**26  # of observations, which a long history would otherwise multiply
 _REFILL = 50_000  # steps gathered before a resumed run updates again
 
@@ -94,7 +95,7 @@ def build_model(
     }
     if stretch:
         policy["stretch"] = stretch._asdict()
-    gain = action_gain(problem, stretch)
+    gain = 1.0 if settings.get("unaided") else action_gain(problem, stretch)
     if algorithm == "sac":
         policy["n_critics"] = options.pop("n_critics")
         options["target_entropy"] -= math.log(gain)

@@ -68,9 +68,9 @@ class Learner:
             problem = problem.changed(levels=self.settings["levels"])
         self.problem = problem
         problem.saved_overrides()  # a source that cannot be saved must fail before the work
-        self.reward_divisor = 1.0
-        if "reward_scale" in self.settings:
-            self.reward_divisor = self.settings["reward_scale"] * typical_cost(problem)
+        self.reward_divisor = self.settings.get("reward_scale", 1.0)
+        if "reward_scale" in self.settings and not self.settings.get("unaided"):
+            self.reward_divisor *= typical_cost(problem)
         self.curve: list[dict[str, Any]] = []
         self.steps, self.seconds = 0, 0.0
 
@@ -129,11 +129,11 @@ class Learner:
         self.curve.append(_point(self.steps, result) | {"seconds": self.seconds})
 
 
-def curve_point(steps: int, agent: Any, task: Any) -> dict[str, Any]:
+def curve_point(steps: int | None, agent: Any, task: Any) -> dict[str, Any]:
     return _point(steps, rough_evaluation(agent, task))
 
 
-def _point(steps: int, result: Evaluation) -> dict[str, Any]:
+def _point(steps: int | None, result: Evaluation) -> dict[str, Any]:
     return {"steps": steps, "cost": result.cost, "score": result.score}
 
 

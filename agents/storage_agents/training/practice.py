@@ -8,13 +8,13 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from storage_agents.portable.stretch import Stretch, bent
-from storage_agents.training.scaling import typical_price
+from storage_agents.training.scaling import RewardStandardizer, typical_price
 from storage_agents.training.vec_env import StorageVecEnv
 from storage_env.problem import Problem
 
 
 class Practice(StorageVecEnv):
-    """The task under the settings `envs`, `exploring_starts` and `storage_credit`."""
+    """The task under the settings `envs`, `exploring_starts`, `storage_credit` and `unaided`."""
 
     def __init__(
         self,
@@ -32,6 +32,7 @@ class Practice(StorageVecEnv):
             self._start_bend = math.asinh(stretch.gains[0]) if stretch else 0.0
         super().__init__(problem, settings["envs"])
         self._divisor = reward_divisor
+        self._standardized = RewardStandardizer() if settings.get("unaided") else None
         saving = typical_price(problem) * problem.system.discharge_efficiency
         self._credit = settings.get("storage_credit", 0.0) * saving
         self._choices = None
@@ -51,6 +52,8 @@ class Practice(StorageVecEnv):
         actions = self._actions if self._choices is None else self._choices[self._actions]
         step = self._batch.step(actions)
         rewards = step.rewards + self._credit * (self._batch.storage - before)
+        if self._standardized:
+            rewards = self._standardized(rewards)
         infos: list[dict[str, Any]] = [{}] * self.num_envs
         observations, ended = step.observations, step.truncated.nonzero()[0]
         if ended.size:

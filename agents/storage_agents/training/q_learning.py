@@ -12,21 +12,24 @@ import numpy as np
 
 from storage_agents.portable.archive import Arrays
 from storage_agents.portable.stretch import bent
-from storage_agents.training.scaling import stretch_of
+from storage_agents.training.scaling import RewardStandardizer, stretch_of
 from storage_env.envs.vector import StorageVectorEnv
 from storage_env.problem import Problem
 from storage_env.rollout import Table
 
 
 class QLearning:
-    """A `Method` of `learner.py`. It sees the level, Δ and the time of day, and nothing else."""
+    """A `Method` of `learner.py`. It sees the level, Δ and the time of day.
+
+    With the setting `last_bins` it also sees a price, or the generator's last output.
+    """
 
     model = None
 
     def __init__(self, problem: Problem, settings: dict[str, Any], seed: int) -> None:
         self._problem, self._settings, self._seed, self._done = problem, settings, seed, 0
         day_parts = 1 if problem.first_hour is None else settings["day_parts"]
-        shape = (day_parts, settings["storage_bins"], settings["net_bins"])
+        shape = [day_parts, settings["storage_bins"], settings["net_bins"]]
         storage_edges = np.linspace(0, 1, shape[1] + 1)[1:-1]
         even = np.linspace(-1, 1, settings["actions"], dtype=np.float32)
         self._choices: np.ndarray
@@ -40,7 +43,12 @@ class QLearning:
             self._choices = even if problem.action == "target" else even * np.abs(even)
         idle = self._choices.size // 2
         net_edges = np.sinh(np.linspace(-1.8, 1.8, shape[2] - 1))
-        self._table = Table(storage_edges, net_edges, np.full(shape, self._choices[idle]))
+        last_edges = None
+        if "last_bins" in settings and problem.layout.price < problem.observation_size:
+            shape.append(settings["last_bins"])
+            last_edges = np.linspace(0, 2, shape[3] + 1)[1:-1]  # a price is observed over its mean
+        actions = np.full(shape, self._choices[idle])
+        self._table = Table(storage_edges, net_edges, actions, last_edges)
         # Rewards are seldom positive, so starting at 0 makes every untried action worth trying.
         self._q = np.zeros((self._table.actions.size, self._choices.size))
         self._visits = np.zeros_like(self._q)
@@ -55,6 +63,7 @@ class QLearning:
         q, visits, greedy, count = self._q, self._visits, self._greedy, settings["envs"]
         generator = np.random.default_rng([self._seed, 1 + self._done])
         env = StorageVectorEnv(count, self._problem, autoreset_mode="Disabled")
+        standardized = RewardStandardizer() if settings.get("unaided") else None
         observations, _ = env.reset(seed=self._seed * count + (self._done << 48))
         for steps in range(self._done + count, settings["steps"] + count, count):
             states = np.ravel_multi_index(table.bins(observations), table.actions.shape)
@@ -62,6 +71,8 @@ class QLearning:
             random = generator.integers(choices.size, size=count)
             actions = np.where(explore, random, greedy[states])
             observations, rewards, _, truncated, _ = env.step(choices[actions])
+            if standardized:
+                rewards = standardized(rewards)
 
             # An episode's end is only a time limit, so the next state's value always counts.
             following = np.ravel_multi_index(table.bins(observations), table.actions.shape)

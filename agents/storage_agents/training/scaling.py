@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from gymnasium.wrappers.utils import RunningMeanStd
 
 from storage_agents.portable.stretch import Stretch
 from storage_baselines.solving.reference import no_storage_cost
@@ -15,6 +16,23 @@ from storage_env.rollout import Thresholds, rollout
 _LARGE_ACTION, _LARGE_STORE = 10, 100
 _REACH = 8  # of a stretched action
 _STORAGE_KNEE = 4  # below which a stretched level is seen in proportion
+
+_MEASURED_STEPS = 50_000  # after which rewards keep their unit, as a replay buffer needs
+
+
+class RewardStandardizer:
+    """Standardises rewards by the first ones seen, and so needs no knowledge of the task.
+
+    No episode terminates, so the shift changes no policy's rank.
+    """
+
+    def __init__(self) -> None:
+        self._seen = RunningMeanStd()
+
+    def __call__(self, rewards: np.ndarray) -> np.ndarray:
+        if self._seen.count < _MEASURED_STEPS:
+            self._seen.update(rewards)
+        return (rewards - self._seen.mean) / math.sqrt(self._seen.var)
 
 
 def is_large(problem: Problem) -> bool:

@@ -12,8 +12,9 @@ from storage_env.problem import Problem, problem_of
 
 DEEP = ("sac", "ppo", "dqn")
 ALGORITHMS = (*DEEP, "q-learning", "value")
+AIDS = ("exploring_starts", "storage_credit", "stretch")  # settings that change the task
 LARGEST_SEED = 2**32 - 1
-MOST_STEPS = 10**12
+MOST_STEPS, HARD_STEPS = 10**12, 10**6
 MOST_LEVELS = 4096  # each is an output of a network, or a column of a table
 _FEWEST_ENVS = 64
 
@@ -32,16 +33,23 @@ def check_request(algorithm: str, seed: int, steps: int | None, levels: Any = No
         require("stable_baselines3", "train", f"Training with {algorithm}")
 
 
-def tuned_settings(algorithm: str, task: str | Problem, steps: int | None = None) -> dict[str, Any]:
-    """An algorithm's defaults, with what differs for this task and for a budget of `steps`."""
+def tuned_settings(
+    algorithm: str, task: str | Problem, steps: int | None = None, *, hard: bool = False
+) -> dict[str, Any]:
+    """An algorithm's defaults, with what differs for this task and for a budget of `steps`.
+
+    With `hard` they are its one setting for that whole suite.
+    """
     if checks.choice("algorithm", algorithm, ALGORITHMS) == "value":
         settings = value_settings(problem_of(task))
     else:
         text = resources.files(__package__).joinpath("settings.toml").read_text(encoding="utf-8")
         tables = tomllib.loads(text)[algorithm]
-        settings = tables["default"] | tables.get(_table_name(task), {})
-        if isinstance(task, Problem) and is_large(task):
+        settings = tables["default"] | tables.get("hard" if hard else _table_name(task), {})
+        if isinstance(task, Problem) and is_large(task) and not hard:
             settings["stretch"] = True
+    if hard:
+        settings["steps"] = HARD_STEPS
     if steps is not None:
         steps = limits.size("steps", steps, 1, MOST_STEPS)
         if "gradient_steps" in settings and steps < settings["steps"]:
@@ -49,6 +57,15 @@ def tuned_settings(algorithm: str, task: str | Problem, steps: int | None = None
             settings["envs"] = max(settings["envs"] * steps // settings["steps"], _FEWEST_ENVS)
         settings["steps"] = steps
     return settings
+
+
+def check_changes(algorithm: str, tuned: dict[str, Any], changes: dict[str, Any]) -> None:
+    """Refuse a setting that would be passed over, or an aid where there must be none."""
+    for name in changes:
+        if algorithm not in DEEP:  # whose other settings Stable-Baselines3 checks
+            checks.choice(f"A setting of {algorithm}", name, tuned)
+        if tuned.get("unaided") and name in (*AIDS, "unaided"):
+            raise ValueError(f"The suite hard allows no aids; drop {name}.")
 
 
 def _table_name(task: str | Problem) -> str:

@@ -62,7 +62,7 @@ class Controller:
         self.compiled: Thresholds | Table | None = None
         if not stack.names and is_ours(agent):
             table = getattr(agent, "function", agent)  # a policy file wraps its table
-            self.compiled = table if type(table) is Table else None
+            self.compiled = table if type(table) is Table and table.last_edges is None else None
             if _runs_in_float64(agent, problem):
                 self.rule, self.compiled = agent, agent.thresholds
         self.reads_task = not self.is_known and stack.is_read_by(agent)
