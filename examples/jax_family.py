@@ -43,7 +43,7 @@ def learn(task: Any, steps: int, seed: int) -> tuple[Callable, int]:
     """Return an agent that takes an observation and a `capacity`, and the steps that it took."""
     env, params = make(task, risk="expected")
     lanes = jax.vmap(lambda size: params.replace(storage_capacity=size))(np.resize(TRAINED, LANES))
-    policy, taken = descend(Sized(env), lanes, steps, seed)
+    taken, policy = descend(Sized(env), lanes, steps, seed)
     return lambda seen, capacity: policy(with_size(seen, capacity, np)), taken
 
 

@@ -1,6 +1,7 @@
 """A policy trained by the gradient of its cost, taken through the simulator. It knows the physics.
 
 python examples/jax_gradients.py --task Tradeoff-v0
+storage-env benchmark --suite hard --agent examples/jax_gradients.py:learn
 """
 
 import argparse
@@ -26,7 +27,7 @@ def policy(weights: dict, seen: Any) -> Any:
     return (second * (second > 0)) @ weights["last"] / HIDDEN
 
 
-def descend(env: Any, lanes: Params, steps: int, seed: int) -> tuple[Callable, int]:
+def descend(env: Any, lanes: Params, steps: int, seed: int) -> tuple[int, Callable]:
     """Train one policy on `LANES` systems, whose parameters are stacked in `lanes`."""
     updates = max(steps // (LANES * SLOTS), 1)
     optimizer = optax.flatten(optax.adam(optax.linear_schedule(LEARNING_RATE, 0, updates), b2=0.99))
@@ -69,11 +70,11 @@ def descend(env: Any, lanes: Params, steps: int, seed: int) -> tuple[Callable, i
         schedule = jax.random.split(key, updates), NOISE * jnp.linspace(1, 0, updates) ** 2
         return jax.lax.scan(update, (weights, optimizer.init(weights), now), schedule)[0][0]
 
-    return partial(policy, jax.device_get(train(jax.random.key(seed)))), updates * LANES * SLOTS
+    return updates * LANES * SLOTS, partial(policy, jax.device_get(train(jax.random.key(seed))))
 
 
-def learn(task: Any, steps: int, seed: int) -> tuple[Callable, int]:
-    """Train on a task id or an environment. Return the agent, and the steps that it took."""
+def learn(task: Any, steps: int, seed: int) -> tuple[int, Callable]:
+    """Train on a task id or an environment. Return the steps that it took, and the agent."""
     env, params = make(task)
     if isinstance(env.problem.source, sources.Laplace | sources.DailyCycle):
         # A loss of load has no gradient. Its probability has, and the long-run cost is the same.
@@ -81,10 +82,12 @@ def learn(task: Any, steps: int, seed: int) -> tuple[Callable, int]:
     return descend(env, jax.vmap(lambda: params, axis_size=LANES)(), steps, seed)
 
 
+learn.knows_physics = True  # so the benchmark ranks it apart
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--task", default="Tradeoff-v0")
     parser.add_argument("--steps", type=int, default=STEPS)
     options = parser.parse_args()
-    agent, taken = learn(options.task, options.steps, seed=0)
+    taken, agent = learn(options.task, options.steps, seed=0)
     print(f"Score {evaluate(agent, options.task).score:.3f} in {taken:,} steps")

@@ -1,6 +1,7 @@
 """PPO in JAX, compiled together with the environment, on several seeds at once.
 
 python examples/jax_ppo.py --task Tradeoff-v0 --seeds 3
+storage-env benchmark --suite hard --agent examples/jax_ppo.py:learn
 """
 
 import argparse
@@ -116,19 +117,19 @@ def ppo(env: Environment, rounds: int, key: jax.Array) -> list:
     return jax.lax.scan(one_round, start, jax.random.split(key, rounds))[0][0]["actor"]
 
 
-def learn(task: Any, steps: int, seed: int) -> tuple[Callable, int]:
-    """Train on a task id or an environment. Return the agent, and the steps that it took."""
+def learn(task: Any, steps: int, seed: int) -> tuple[int, Callable]:
+    """Train on a task id or an environment. Return the steps that it took, and the agent."""
     rounds = max(steps // (ENVS * SLOTS), 1)
     actor = jax.jit(partial(ppo, make(task)[0], rounds))(jax.random.key(seed))
-    return partial(forward, jax.device_get(actor)), rounds * ENVS * SLOTS
+    return rounds * ENVS * SLOTS, partial(forward, jax.device_get(actor))
 
 
-def learn_seeds(task: Any, steps: int, seeds: Sequence[int]) -> tuple[list[Callable], int]:
+def learn_seeds(task: Any, steps: int, seeds: Sequence[int]) -> tuple[int, list[Callable]]:
     """The same for several seeds, in one program."""
     rounds, keys = max(steps // (ENVS * SLOTS), 1), jax.vmap(jax.random.key)(np.array(seeds))
     actors = jax.device_get(jax.jit(jax.vmap(partial(ppo, make(task)[0], rounds)))(keys))
     layers = [[(weights[i], biases[i]) for weights, biases in actors] for i in range(len(seeds))]
-    return [partial(forward, each) for each in layers], rounds * ENVS * SLOTS
+    return rounds * ENVS * SLOTS, [partial(forward, each) for each in layers]
 
 
 if __name__ == "__main__":
@@ -137,6 +138,6 @@ if __name__ == "__main__":
     parser.add_argument("--steps", type=int, default=STEPS)
     parser.add_argument("--seeds", type=int, default=3)
     options = parser.parse_args()
-    agents, taken = learn_seeds(options.task, options.steps, range(options.seeds))
+    taken, agents = learn_seeds(options.task, options.steps, range(options.seeds))
     for seed, agent in enumerate(agents):
         print(f"Seed {seed}: score {evaluate(agent, options.task).score:.3f} in {taken:,} steps")

@@ -15,7 +15,6 @@ PRINTED = 5e-4  # the rounding of three decimals
 
 # The optimum and the cost of no storage, from a separate implementation.
 TRADEOFF = 4.3968, 17.2907
-WIND = 3.847115, 7.810944
 
 
 @pytest.fixture
@@ -51,10 +50,10 @@ def checked_cost(printed, optimum, no_storage):
     return cost
 
 
-def tradeoff_cost(act, runs=2048):
-    """A policy's mean cost on Tradeoff-v0 in Gymnasium's loop, and four standard errors."""
-    burn_in, slots = 300, 2000
-    envs = gym.make_vec("Storage/Tradeoff-v0", runs, episode_slots=10**6)
+def loop_cost(act, runs=2048, task="Tradeoff-v0"):
+    """A policy's mean cost in Gymnasium's loop, and four standard errors."""
+    burn_in, slots = 300, 2016  # whole days
+    envs = gym.make_vec(f"Storage/{task}", runs, episode_slots=10**6)
     (observations, _), costs = envs.reset(seed=0), np.zeros(runs)
     for slot in range(burn_in + slots):
         observations, rewards, *_ = envs.step(np.reshape(act(observations), (runs, 1)))
@@ -89,7 +88,7 @@ def test_step_by_hand(run):
 
 def test_score_a_function(run):
     printed, variables = run()
-    cost, noise = tradeoff_cost(variables["policy"])
+    cost, noise = loop_cost(variables["policy"])
     optimum, no_storage = TRADEOFF
     score = pytest.approx(score_of(cost, *TRADEOFF), abs=noise / (no_storage - optimum))
     assert figure(r"Score # \(exact\)", printed) == score
@@ -99,7 +98,7 @@ def test_score_a_function(run):
 
 def test_own_algorithm(run):
     printed, variables = run()
-    cost, noise = tradeoff_cost(variables["agent"])
+    cost, noise = loop_cost(variables["agent"])
     allowed = noise / (TRADEOFF[1] - TRADEOFF[0]) + PRINTED
     assert figure("Score #", printed) == pytest.approx(score_of(cost, *TRADEOFF), abs=allowed)
     assert cost < 7.23  # it beats both of the paper's policies, as the README's table has them
@@ -107,7 +106,7 @@ def test_own_algorithm(run):
 
 def checked_score(agent, printed):
     """The first score that is printed, once Gymnasium's loop confirms it."""
-    cost, noise = tradeoff_cost(agent, runs=256)
+    cost, noise = loop_cost(agent, runs=256)
     score, allowed = figure("[Ss]core #", printed), noise / (TRADEOFF[1] - TRADEOFF[0]) + PRINTED
     assert score == pytest.approx(score_of(cost, *TRADEOFF), abs=allowed)
     return score
@@ -129,6 +128,25 @@ def test_jax_gradients(run):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("example", ["jax_ppo", "jax_gradients"])
+def test_a_jax_example_reports_the_steps_that_it_takes(example, monkeypatch):
+    import jax
+
+    from storage_env.jax import Environment
+
+    taken, step = [], Environment.step
+
+    def counted(self, key, state, *arguments):
+        jax.debug.callback(taken.append, state.time)  # once for each lane
+        return step(self, key, state, *arguments)
+
+    monkeypatch.setattr(Environment, "step", counted)
+    reported, _ = runpy.run_path(str(FOLDER / f"{example}.py"))["learn"]("Tradeoff-v0", 13_000, 0)
+    jax.effects_barrier()
+    assert reported == len(taken) > 10_000
+
+
+@pytest.mark.slow
 def test_jax_family(run, monkeypatch):
     monkeypatch.syspath_prepend(FOLDER)
     printed, variables = run()
@@ -141,7 +159,7 @@ def test_jax_family(run, monkeypatch):
 def test_stable_baselines(run):
     printed, variables = run()
     model = variables["model"]
-    cost, noise = tradeoff_cost(lambda seen: model.predict(seen, deterministic=True)[0])
+    cost, noise = loop_cost(lambda seen: model.predict(seen, deterministic=True)[0])
     assert checked_cost(printed, *TRADEOFF) == pytest.approx(cost, abs=noise + PRINTED)
     assert cost + noise < TRADEOFF[1]
 
@@ -151,21 +169,22 @@ def test_large_store(run):
     """The store is as good as unlimited, so Proposition 1 gives the optimum: (1 − α)·E[Δ⁻]."""
     printed, _ = run()
     no_storage = 13.99 / 2
-    assert checked_cost(printed, (1 - 0.6) * no_storage, no_storage) < no_storage
+    checked_cost(printed, (1 - 0.6) * no_storage, no_storage)
+    assert figure("Score #", printed) > 0.8
 
 
-@pytest.mark.usefixtures("real_data")
 @pytest.mark.slow
 def test_normalized_ppo(run):
     printed, variables = run()
-    model = variables["model"]
-    env = gym.make("Storage/Wind-v0", split="test", episode_slots=10**6)
-    (observation, _), rewards, truncated = env.reset(options={"start": 0}), [], False
-    while not truncated:
-        seen = model.get_vec_normalize_env().normalize_obs(observation)
-        observation, reward, _, truncated, _ = env.step(model.predict(seen, deterministic=True)[0])
-        rewards.append(reward)
-    assert checked_cost(printed, *WIND) == pytest.approx(-np.mean(rewards), abs=2 * PRINTED)
+    model, normalizer = variables["model"], variables["model"].get_vec_normalize_env()
+    cost, noise = loop_cost(
+        lambda seen: model.predict(normalizer.normalize_obs(seen), deterministic=True)[0],
+        task="Arbitrage-v0",
+        runs=512,
+    )
+    assert figure("cost #", printed) == pytest.approx(cost, abs=noise)
+    assert figure("Score #", printed) == pytest.approx(score_of(cost, -48.19, 0), abs=noise / 48.19)
+    assert figure("Score #", printed) > max(0.6, figure("VecNormalize: score #", printed) + 0.2)
 
 
 @pytest.mark.usefixtures("real_data")

@@ -14,7 +14,7 @@ import pytest
 
 from storage_agents.benchmark.statistics import interquartile_mean, steps_to_reach
 
-LINE = "benchmark --task RateLimited-v0 --steps 3000 --out out"
+LINE = "benchmark --task RateLimited-v0 --steps 3072 --out out"
 OWN = """
 import os, sys
 def learn(env, steps, seed):
@@ -153,6 +153,21 @@ def test_ray_gives_the_same_results(cli, tmp_path, ray_cluster):
     ]
     on_ray = json.loads(subprocess.check_output(command, env=environment, timeout=600))
     assert scores(on_ray) == scores(cli(f"{line} --jobs 1").json())
+
+
+STARTED = """
+import ray, sys
+from storage_agents.benchmark import run_benchmark
+ray.init(sys.argv[1], log_to_driver=False)
+summary = run_benchmark("out", ["Generation-v0"], [], ray=sys.argv[1])
+assert len(summary["rows"]) == 4 and not summary["failures"] and ray.is_initialized()
+"""
+
+
+def test_a_ray_that_is_already_started_is_used_and_left_running(tmp_path, ray_cluster):
+    address, environment = ray_cluster
+    command = [sys.executable, "-c", STARTED, address]
+    assert subprocess.run(command, env=environment, cwd=tmp_path, timeout=600).returncode == 0
 
 
 WRAPPING = """

@@ -15,7 +15,7 @@ from storage_baselines.scoring.methods import scored_problem
 from storage_baselines.scoring.plot import draw_policy, map_caption, policy_map, yardstick
 
 Record = dict[str, Any]
-_COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, "#56b4e9", "#7f6000")
+_COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, "#56b4e9", "#7f6000", "#000000", "#999933")
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff;
        max-width: 66rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
@@ -35,13 +35,13 @@ nav a { margin-right: .8em; white-space: nowrap; }
 
 
 def page(summary: Record, records: list[Record]) -> str:
-    learners = dict.fromkeys(row["agent"] for row in summary["rows"] if row["steps"] is not None)
+    learners = dict.fromkeys(row["agent"] for row in summary["rows"] if row["steps_are"])
     colours = dict(zip(learners, cycle(_COLOURS)))
     links = " ".join(f'<a href="#{task}">{task}</a>' for task in summary["tasks"])
     body = [
         f"<h1>storage-env benchmark</h1><nav>{links}</nav><h2>All tasks</h2>",
         *(_paragraph(caption) + _table(cells) for caption, cells in tables.overview(summary)),
-        _paragraph(tables.LEGEND),
+        _paragraph(f"{tables.LEGEND} {tables.marks(summary)}"),
         _paragraph(tables.provenance(summary)),
     ]
     if summary["failures"]:
@@ -50,11 +50,12 @@ def page(summary: Record, records: list[Record]) -> str:
         finished = [run for run in records if run["task"] == task and run["error"] is None]
         runs = {agent: [run for run in finished if run["agent"] == agent] for agent in colours}
         runs = {agent: seeds for agent, seeds in runs.items() if seeds}
+        counted = {name: seeds for name, seeds in runs.items() if all(r["steps"] for r in seeds)}
         body += [
             f'<h2 id="{task}">{task}</h2>',
             _paragraph(tables.task_caption(about)),
             _table(tables.task_table(summary, task)),
-            _curves(about, runs, colours) if runs else "",
+            _curves(about, counted, colours) if counted else "",
             _maps(task, summary["overrides"], runs),
         ]
     return (
@@ -92,7 +93,8 @@ def _curves(about: Record, runs: dict[str, list[Record]], colours: dict[str, str
     axes = figure.subplots()
     for agent, seeds in runs.items():
         for run in seeds:
-            steps, costs = ([point[name] for point in run["curve"]] for name in ("steps", "cost"))
+            curve = [point for point in run["curve"] if point["steps"]]
+            steps, costs = ([point[name] for point in curve] for name in ("steps", "cost"))
             axes.plot(
                 steps, costs, ".-", color=colours[agent], linewidth=1, markersize=4, alpha=0.7
             )
@@ -118,7 +120,8 @@ def _maps(task: str, overrides: Record, runs: dict[str, list[Record]]) -> str:
     powers = [(name, policy_map(best))]
     for agent, seeds in runs.items():
         median = sorted(seeds, key=lambda run: run["evaluation"]["cost"])[len(seeds) // 2]
-        powers.append((agent, np.array(median["policy_map"], float)))
+        if "policy_map" in median:  # which a shipped run lacks
+            powers.append((agent, np.array(median["policy_map"], float)))
     figures = []
     for caption, power in powers:
         figure = Figure(figsize=(3.6, 2.7))

@@ -41,7 +41,10 @@ def _markdown(summary: dict[str, Any]) -> str:
     parts = ["## All tasks"]
     for caption, cells in tables.overview(summary):
         parts += [caption, _table(cells)]
-    parts += [tables.LEGEND, _plain(tables.provenance(summary))]
+    parts += [
+        f"{tables.LEGEND} {tables.marks(summary)}".strip(),
+        _plain(tables.provenance(summary)),
+    ]
     for task, about in summary["tasks"].items():
         parts += [
             f"## {task}",

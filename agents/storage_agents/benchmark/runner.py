@@ -3,86 +3,103 @@
 import json
 import os
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import joblib
 
+from storage_agents.benchmark.entries import DEFAULT_AGENTS, Code, Entry, code_of, entry_of
 from storage_agents.benchmark.jobs import Job, Outcome, execute
 from storage_agents.benchmark.reports import write_reports
-from storage_agents.benchmark.statistics import ON_REQUEST, summarise
+from storage_agents.benchmark.statistics import summarise
 from storage_agents.benchmark.store import Store
+from storage_agents.benchmark.suites import DEFAULT_TASKS, SUITES, shipped_runs
 from storage_agents.benchmark.yardsticks import PLANNERS, YARDSTICKS
 from storage_agents.extras import require
-from storage_agents.loading import is_function, read_source
+from storage_agents.training import settings as training
 from storage_agents.training.learner import Learner
-from storage_agents.training.settings import ALGORITHMS, MOST_STEPS, tuned_settings
 from storage_env import checks, limits
 from storage_env.files import PathLike
-from storage_env.problem import resolve
-from storage_env.tasks import TASKS, task_name
+from storage_env.problem import Problem, resolve
+from storage_env.tasks import task_name
 
-DEFAULT_TASKS = tuple(name for name in TASKS if name not in ("SingleBus-v0", *ON_REQUEST))
-DEFAULT_AGENTS = (*ALGORITHMS, *PLANNERS)
 MOST_SEEDS, MOST_JOBS = 10_000, 1024
 
 
 def run_benchmark(
     out: PathLike,
-    tasks: Sequence[str] = DEFAULT_TASKS,
-    agents: Sequence[str] = DEFAULT_AGENTS,
+    tasks: Sequence[str] | None = None,
+    agents: Sequence[str | Callable[..., Any] | Entry] = DEFAULT_AGENTS,
     *,
+    suite: str | None = None,
     seeds: int = 5,
+    first_seed: int = 0,
     steps: int | None = None,
+    leaderboard: bool = True,
     jobs: int | None = None,
     ray: str | None = None,
     retry_failed: bool = False,
     progress: Callable[[int, int], None] = lambda done, total: None,
     **overrides: Any,
 ) -> dict[str, Any]:
-    """Run whatever `out` still lacks, write its reports, and return the summary of all its runs.
+    """Run whatever the folder `out` still lacks, and write its reports.
 
     Args:
-        agents: Built-in algorithms, `mpc`, `sdp`, or `file.py:function`. The function gets an
-            environment, a step budget and a seed. It returns an agent, or yields (steps, agent) as
-            it learns. If the agent needs wrappers, the wrapped environment follows it in a tuple.
-        seeds: Runs use the seeds 0 to `seeds` − 1.
-        steps: One budget for every agent. By default each has its own, and a user's has SAC's.
+        out: The folder of runs and reports.
+        tasks: Task ids. By default the suite's, or without one the paper's eleven.
+        agents: Built-in algorithms, `"mpc"`, `"sdp"`, functions, `"file.py:function"`, or an
+            `Entry` of one. A function gets an environment, a step budget and a seed. It returns an
+            agent, or yields (steps, agent) as it learns. If the agent needs wrappers, the wrapped
+            environment follows it in a tuple.
+        suite: A key of `SUITES`. `"hard"` gives every learner a million steps and no aids.
+        seeds: How many seeds each learner runs on.
+        first_seed: The first of them.
+        steps: One budget for every agent. Outside `"hard"` each has its own by default, and a
+            user's function has SAC's.
+        leaderboard: Whether the reports of `"hard"`, at its own budget, show the shipped runs of
+            the agents that the folder lacks.
         jobs: How many runs go at once locally; one for each core by default.
-        ray: The address of a Ray cluster to run on.
+        ray: The address of a Ray cluster to run on. If Ray is already started, it is used as it is.
+        retry_failed: Whether to repeat the runs that failed.
+        progress: Called with the runs done and their total.
+        overrides: Any arguments of the environment.
+
+    Returns:
+        The contents of `results.json`, which cover all runs in the folder.
     """
     seeds = limits.size("seeds", seeds, 1, MOST_SEEDS)
-    steps = None if steps is None else limits.size("steps", steps, 1, MOST_STEPS)
+    first_seed = checks.integer("first_seed", first_seed, 0, training.LARGEST_SEED - seeds + 1)
+    steps = None if steps is None else limits.size("steps", steps, 1, training.MOST_STEPS)
     workers = joblib.cpu_count() if jobs is None else limits.size("jobs", jobs, 1, MOST_JOBS)
     if ray is not None:
         require("ray", "ray", "Running on Ray")
     if "split" in overrides:
         raise ValueError("The benchmark trains on the train split and scores the test; drop split.")
+    hard = suite == "hard"
+    if hard and overrides:
+        raise ValueError(
+            f"The suite hard takes its tasks as they are; drop {', '.join(overrides)}."
+        )
+    steps = None if hard and steps == training.HARD_STEPS else steps
     # Agents first, so that a mistyped one is named before any data is downloaded.
-    sources = {agent: _source_of(agent) for agent in agents if agent not in PLANNERS}
-    problems = [resolve(name, overrides) for name in dict.fromkeys(map(task_name, tasks))]
-    if not problems:
-        raise ValueError("tasks must name at least one task.")
+    entries = _named(agents)
+    learners = [(entry, code_of(entry)) for entry in entries if entry.learn not in PLANNERS]
+    problems = [resolve(name, overrides) for name in _task_names(tasks, suite)]
     saved = json.loads(json.dumps(problems[0].saved_overrides()))
 
-    fixed = [*YARDSTICKS, *(name for name in PLANNERS if name in agents)]
+    shipped = shipped_runs(suite) if leaderboard and steps is None and not overrides else []
+    fixed = [name for name in YARDSTICKS if not any(run["agent"] == name for run in shipped)]
+    fixed += [str(entry.name) for entry in entries if entry.learn in PLANNERS]
     plan = [Job(each.task, name, None, saved, {}) for each in problems for name in fixed]
-    learning: list[tuple[str, str, dict[str, Any], bytes | None]] = []
-    for problem in problems:
-        for agent, source in sources.items():
-            budget = {} if steps is None else {"steps": steps}
-            if source is None:
-                settings = Learner(problem, agent, 0, budget).settings
-            else:
-                settings = budget or {"steps": tuned_settings("sac", problem.task)["steps"]}
-            learning.append((problem.task, agent, settings, source))
-    # Seed by seed, so that a benchmark cut short still covers every task.
-    plan += [
-        Job(task, agent, seed, saved, settings, source)
-        for seed in range(seeds)
-        for task, agent, settings, source in learning
+    learning = [
+        _first_job(problem, entry, code, saved, steps, hard)
+        for problem in problems
+        for entry, code in learners
     ]
+    # Seed by seed, so that a benchmark cut short still covers every task.
+    plan += [replace(job, seed=first_seed + each) for each in range(seeds) for job in learning]
 
-    store = Store(out, {"overrides": saved, "steps": steps})
+    store = Store(out, {"overrides": saved, "steps": steps} | ({"suite": suite} if hard else {}))
     waiting = store.pending(plan, retry_failed)
     finished = _on_cores(waiting, workers) if ray is None else _on_ray(waiting, ray)
     done = len(plan) - len(waiting)
@@ -91,17 +108,52 @@ def run_benchmark(
         store.write(job, outcome)
         progress(done := done + 1, len(plan))
     records = store.records()
-    summary = summarise(records, saved)
+    own = {(run["task"], run["agent"]) for run in records}
+    shown = {task for task, _ in own} | {problem.task for problem in problems}
+    records += [r for r in shipped if r["task"] in shown and (r["task"], r["agent"]) not in own]
+    summary = summarise(records, saved, suite)
     write_reports(store.folder, summary, records)
     return summary
 
 
-def _source_of(agent: str) -> bytes | None:
-    """The contents of a user's file, or None for a built-in algorithm."""
-    if is_function(agent):
-        return read_source(agent)
-    checks.choice("agent", agent, [*DEFAULT_AGENTS, "file.py:function"])
-    return None
+def _named(agents: Sequence[Any]) -> list[Entry]:
+    entries: dict[str | None, Entry] = {}
+    for entry in map(entry_of, agents):
+        if entries.setdefault(entry.name, entry) != entry:
+            raise ValueError(f"Two agents are called {entry.name!r}; give each Entry its own name.")
+    return list(entries.values())
+
+
+def _task_names(tasks: Sequence[str] | None, suite: str | None) -> list[str]:
+    usual = DEFAULT_TASKS if suite is None else SUITES[checks.choice("suite", suite, SUITES)]
+    names = list(dict.fromkeys(map(task_name, usual if tasks is None else tasks)))
+    if not names:
+        raise ValueError("tasks must name at least one task.")
+    if suite and (others := [name for name in names if name not in usual]):
+        raise ValueError(f"{others[0]} is not in the suite {suite}: {', '.join(usual)}.")
+    return names
+
+
+def _first_job(
+    problem: Problem,
+    entry: Entry,
+    code: Code | None,
+    overrides: dict[str, Any],
+    steps: int | None,
+    hard: bool,
+) -> Job:
+    given, algorithm = dict(entry.settings), str(entry.learn)
+    if "steps" in given:
+        raise ValueError("The budget is the benchmark's, and not an entry's setting; use steps.")
+    if code:
+        usual = training.tuned_settings("sac", problem.task, hard=hard)["steps"]
+        settings = {"steps": steps or usual} | ({"given": given} if given else {})
+    else:
+        tuned = training.tuned_settings(algorithm, problem, steps, hard=hard)
+        training.check_changes(algorithm, tuned, given)
+        settings = Learner(problem, algorithm, 0, tuned | given, exact=True).settings
+    learn = code or algorithm
+    return Job(problem.task, str(entry.name), 0, overrides, settings, learn, entry.knows_physics)
 
 
 def _labelled(job: Job) -> tuple[Job, Outcome]:
@@ -117,8 +169,10 @@ def _on_ray(jobs: list[Job], address: str) -> Iterator[tuple[Job, Outcome]]:
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     import ray
 
+    ours = not ray.is_initialized()
     try:
-        ray.init(address, log_to_driver=False, logging_level="error")
+        if ours:
+            ray.init(address, log_to_driver=False, logging_level="error")
     except (ConnectionError, ValueError) as error:
         raise ValueError(f"Cannot reach a Ray cluster at {address}: {error}") from error
     try:
@@ -132,4 +186,5 @@ def _on_ray(jobs: list[Job], address: str) -> Iterator[tuple[Job, Outcome]]:
             except ray.exceptions.RayError as error:
                 yield job, job.failure(f"{type(error).__name__}: {error}")
     finally:
-        ray.shutdown()
+        if ours:
+            ray.shutdown()

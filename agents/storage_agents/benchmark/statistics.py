@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from storage_agents.benchmark.suites import SUITES
 from storage_agents.benchmark.yardsticks import PLANNERS, YARDSTICKS
-from storage_agents.training.settings import ALGORITHMS
+from storage_agents.training.settings import AIDS, ALGORITHMS
 from storage_env.tasks import TASKS
 
 Record = dict[str, Any]
-KNOW_THE_PHYSICS = ("value", *PLANNERS)
-# Fixed, so that aggregates stay comparable as tasks are added.
-ON_REQUEST = ("Home-v0", "Market-v0", "Arbitrage-v0", "WindFarm-v0", "Island-v0")
-"""Tasks that a benchmark runs only if they are named, so that its default stays as released."""
-_UNRANKED = ("Reliability-v0", "Ramping-v0", "Tariff-v0", *ON_REQUEST)
+_KNOW_THE_PHYSICS = ("value", *PLANNERS)
+_LAST_BATCH = 0.01  # the share of its budget by which a run may pass it, to finish a batch
 _THRESHOLDS_FALL_SHORT = 0.01  # as a gap
 _RESAMPLES = 10_000
 
 
-def summarise(records: list[Record], overrides: dict[str, Any]) -> dict[str, Any]:
+def summarise(
+    records: list[Record], overrides: dict[str, Any], suite: str | None = None
+) -> dict[str, Any]:
     """The document behind every report."""
     present = {record["agent"] for record in records}
     ours = [*ALGORITHMS, *PLANNERS, *YARDSTICKS]
@@ -38,7 +38,7 @@ def summarise(records: list[Record], overrides: dict[str, Any]) -> dict[str, Any
         names = ("reference_kind", "reference_cost", "no_storage_cost")
         # A yardstick comes last and wins, since it is never simulated.
         tasks[run["task"]] = {name: run["evaluation"][name] for name in names} | {
-            "ranked": _is_ranked(run, overrides)
+            "ranked": _is_ranked(run, overrides, suite)
         }
     gaps = {(row["task"], row["agent"]): row["gap"] for row in rows}
     for task, about in tasks.items():
@@ -49,15 +49,15 @@ def summarise(records: list[Record], overrides: dict[str, Any]) -> dict[str, Any
         about["beyond_thresholds"] = best is not None and best > _THRESHOLDS_FALL_SHORT
     ranked = [task for task, about in tasks.items() if about["ranked"]]
     aggregates = [_aggregate(agent, ranked, rows) for agent in agents] if ranked else []
+    knowing = {row["agent"] for row in rows if row["knows_physics"]}
     return {
         "format": "storage-env benchmark results",
         "format_version": 1,
+        "suite": suite,
         "overrides": overrides,
         "tasks": tasks,
-        "aggregate": [each for each in aggregates if each["agent"] not in KNOW_THE_PHYSICS],
-        "aggregate_with_physics": [
-            each for each in aggregates if each["agent"] in KNOW_THE_PHYSICS
-        ],
+        "aggregate": [each for each in aggregates if each["agent"] not in knowing],
+        "aggregate_with_physics": [each for each in aggregates if each["agent"] in knowing],
         "rows": rows,
         "failures": [
             {name: run[name] for name in ("task", "agent", "seed", "error")}
@@ -71,9 +71,10 @@ def summarise(records: list[Record], overrides: dict[str, Any]) -> dict[str, Any
     }
 
 
-def _is_ranked(run: Record, overrides: dict[str, Any]) -> bool:
+def _is_ranked(run: Record, overrides: dict[str, Any], suite: str | None) -> bool:
     """Not where a constant action is optimal, or where a score of 1 is out of reach."""
-    trivial = run["task"] in _UNRANKED or overrides.get("action") == "target"
+    tasks = SUITES["hard" if suite == "hard" else "paper"]
+    trivial = run["task"] not in tasks or overrides.get("action") == "target"
     result = run["evaluation"]
     return not trivial and result["reference_kind"] != "lower-bound" and result["score"] is not None
 
@@ -89,6 +90,11 @@ def _row(task: str, agent: str, runs: list[Record]) -> Record:
     scores = [result["score"] for result in results if result["score"] is not None]
     gaps = [result["gap"] for result in results if result["gap"] is not None]
     learned = [run for run in finished if run["seed"] is not None]
+    # One run of unknown length makes the row's unknown.
+    kinds = {_steps_are(run) for run in learned}
+    steps_are = next((kind for kind in ("unknown", "reported", "counted") if kind in kinds), None)
+    counted = [] if steps_are == "unknown" else learned
+    setup = runs[0]["setup"]
     return {
         "task": task,
         "agent": agent,
@@ -101,25 +107,43 @@ def _row(task: str, agent: str, runs: list[Record]) -> Record:
         "gap_min": min(gaps, default=None),
         "gap_max": max(gaps, default=None),
         "cost": _median([result["cost"] for result in results]),
-        "steps": _median([run["steps"] for run in learned]),
-        "steps_to_0.9": _median_effort([steps_to_reach(run["curve"]) for run in learned]),
+        "steps": _median([run["steps"] for run in counted]),
+        "steps_to_0.9": _median_effort([steps_to_reach(run["curve"]) for run in counted]),
         "seconds": _median([run["seconds"] for run in learned]),
         "seconds_to_0.99": _median_effort([_seconds_to_reach(run, 0.99) for run in learned]),
         "method": results[0]["method"] if results else None,
+        "steps_are": steps_are,
+        "budget": setup.get("steps"),
+        "over_budget": any(
+            (run["steps"] or 0) > setup["steps"] * (1 + _LAST_BATCH) for run in learned
+        ),
+        "aids": ", ".join(name for name in AIDS if setup.get(name)),
+        "knows_physics": agent in _KNOW_THE_PHYSICS or any(r.get("knows_physics") for r in runs),
+        "shipped": runs[0].get("shipped", False),
         "scores": scores,
     }
 
 
+def _steps_are(run: Record) -> str:
+    """Earlier releases gave a user's function its budget, if they saw none of its steps."""
+    return str(run.get("steps_are", "unknown" if "file contents" in run["setup"] else "counted"))
+
+
+def _first_with(curve: list[Record], score: float) -> Record | None:
+    return next((point for point in curve if (point["score"] or 0) >= score), None)
+
+
 def steps_to_reach(curve: list[Record], score: float = 0.9) -> float:
     """The steps at the first point of a curve with that score."""
-    return next((point["steps"] for point in curve if (point["score"] or 0) >= score), math.inf)
+    return (point["steps"] or 0) if (point := _first_with(curve, score)) else math.inf
 
 
 def _seconds_to_reach(run: Record, score: float) -> float:
-    steps = steps_to_reach(run["curve"], score)
-    timed = {point["steps"]: point["seconds"] for point in run["curve"] if "seconds" in point}
+    point = _first_with(run["curve"], score)
+    if point and "seconds" in point:
+        return point["seconds"]
     # Release 1 kept no seconds along a curve.
-    return timed.get(steps, (run["seconds"] or 1) * steps / (run["steps"] or 1))
+    return (run["seconds"] or 1) * steps_to_reach(run["curve"], score) / (run["steps"] or 1)
 
 
 def _median_effort(efforts: list[float]) -> float | None:

@@ -44,7 +44,7 @@ class Store:
         for job in jobs:
             records = earlier.get((job.task, job.agent), [])
             finished = [_without_version(each["setup"]) for each in records if not each["error"]]
-            if finished and job.source is None:
+            if finished and job.learn == job.agent:
                 job = dataclasses.replace(job, settings=finished[0])
             setup, done = job.identity()["setup"], False
             for saved in finished:

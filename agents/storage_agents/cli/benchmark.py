@@ -1,7 +1,7 @@
 """`storage-env benchmark`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -25,15 +25,31 @@ def benchmark(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="The folder of runs and reports.")
     ] = Path("runs/benchmark"),
+    suite: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="hard (the leaderboard's protocol), paper or real."),
+    ] = None,
     task: Annotated[
         list[str] | None,
-        typer.Option(metavar="ID", help="The leaderboard's by default. Repeatable."),
+        typer.Option(metavar="ID", help="The suite's by default. Repeatable."),
     ] = None,
     agent: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_AGENT_HELP)] = None,
-    seeds: Annotated[int, typer.Option(help="How many seeds, from 0.")] = 5,
+    name: Annotated[str | None, typer.Option(help="What the tables call the one --agent.")] = None,
+    param: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="A hyperparameter of the one --agent. Repeatable."),
+    ] = None,
+    knows_physics: Annotated[
+        bool, typer.Option("--knows-physics", help="Rank the one --agent apart.")
+    ] = False,
+    seeds: Annotated[int, typer.Option(help="How many seeds.")] = 5,
+    first_seed: Annotated[int, typer.Option(help="The first of them.")] = 0,
     steps: Annotated[
         int | None, typer.Option(help="One budget for all; the tuned ones by default.")
     ] = None,
+    leaderboard: Annotated[
+        bool, typer.Option(help="Show the shipped runs of the suite hard beside yours.")
+    ] = True,
     jobs: Annotated[int | None, typer.Option(help="Runs at once; one a core by default.")] = None,
     ray: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Ray cluster.")
@@ -48,15 +64,26 @@ def benchmark(
 
     The same command resumes where it was stopped. The exit status is 1 if any run failed.
     """
-    from storage_agents.benchmark import runner, tables
+    from storage_agents.benchmark import Entry, runner, tables
 
+    agents: list[Any] = list(agent or runner.DEFAULT_AGENTS)
+    if name is not None or param or knows_physics:
+        if len(agents) != 1:
+            raise ValueError(
+                "--name, --param and --knows-physics describe one --agent; add others to the same "
+                "--out in commands of their own."
+            )
+        agents = [Entry(agents[0], name, parse_overrides(param, "--param"), knows_physics)]
     with progress_bar("Runs") as progress:
         summary = runner.run_benchmark(
             out,
-            task or runner.DEFAULT_TASKS,
-            agent or runner.DEFAULT_AGENTS,
+            task or None,
+            agents,
+            suite=suite,
             seeds=seeds,
+            first_seed=first_seed,
             steps=steps,
+            leaderboard=leaderboard,
             jobs=jobs,
             ray=ray,
             retry_failed=retry_failed,
@@ -66,17 +93,17 @@ def benchmark(
     if as_json:
         print_json(summary)
     else:
-        for name, about in summary["tasks"].items():
-            say(f"{name}. {tables.task_caption(about)}")
-            header, rows = tables.task_table(summary, name)
-            print_table(header[:4], [row[:4] for row in rows])
+        for each, about in summary["tasks"].items():
+            say(f"{each}. {tables.task_caption(about)}")
+            header, rows = tables.task_table(summary, each)
+            print_table(header[:5], [row[:5] for row in rows])
             say("")
         for caption, (header, rows) in tables.overview(summary):
             say(caption)
             if rows:
                 print_table(header, rows)
-        if any(row["agent"] in tables.KNOW_THE_PHYSICS for row in summary["rows"]):
-            say(tables.MARKS)
+        if marks := tables.marks(summary):
+            say(marks)
         say(f"\nWrote report.html, results.json, results.csv and results.md in {out}.")
     for failure in summary["failures"]:
         say("{agent} failed on {task} with seed {seed}: {error}".format(**failure), stderr=True)

@@ -61,16 +61,18 @@ SetOption = Annotated[
 ]
 
 
-def parse_overrides(settings: Sequence[str] | None) -> dict[str, Any]:
+def parse_overrides(settings: Sequence[str] | None, flag: str = "--set") -> dict[str, Any]:
     """Read each value as JSON, else as a number or a list such as 1,2,4, else as text."""
     overrides = {}
     for setting in settings or ():
         name, equals, text = (part.strip() for part in setting.partition("="))
         if not equals:
-            raise ValueError(f"--set takes NAME=VALUE, as in storage_capacity=50, not {setting!r}.")
-        name = checks.choice("argument", name.replace("-", "_"), DEFAULTS)
+            raise ValueError(f"{flag} takes NAME=VALUE, as in history=3, not {setting!r}.")
+        name = name.replace("-", "_")
+        if flag == "--set":
+            checks.choice("argument", name, DEFAULTS)
         if name in overrides:
-            raise ValueError(f"--set gives {name} twice.")
+            raise ValueError(f"{flag} gives {name} twice.")
         overrides[name] = _parse_value(text)
     return overrides
 
