@@ -5,13 +5,13 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constr
 # Many containers set this. Every process that a test starts would then compile each library anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint pytest slow bench clients floors
+.PHONY: demo test lint site pytest slow docs notebooks gallery bench clients floors
 
 demo: .venv/.plain
 	$(BIN)/storage-env train --task Tradeoff-v0 --algo value
 
 test: .venv/.test
-	$(MAKE) --jobs 2 --no-print-directory lint pytest
+	$(MAKE) --jobs 2 --no-print-directory lint site pytest
 
 lint:
 	$(BIN)/ruff check .
@@ -25,6 +25,19 @@ pytest:
 
 slow: .venv/.test
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto -m slow
+
+docs: .venv/.docs
+	$(MAKE) --no-print-directory site
+
+site:
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs docs/_build
+	@echo "The site is at docs/_build/index.html"
+
+notebooks: .venv/.docs
+	OMP_NUM_THREADS=1 PATH="$(CURDIR)/$(BIN):$$PATH" jupyter execute --inplace docs/tutorials/*.ipynb
+
+gallery: .venv/.docs
+	$(BIN)/python docs/gallery/generate.py
 
 bench: .venv/.bench
 	$(BIN)/python benchmarks/speed.py
@@ -49,8 +62,9 @@ floors:
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/.test: EXTRAS := [train,jax,ray,test]
+.venv/.test: EXTRAS := [train,jax,ray,docs,test]
+.venv/.docs: EXTRAS := [train,jax,docs]
 .venv/.bench: EXTRAS := [train,jax,bench]
-.venv/.plain .venv/.test .venv/.bench: pyproject.toml constraints.txt | $(BIN)/python
+.venv/.plain .venv/.test .venv/.docs .venv/.bench: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".$(EXTRAS)"
 	touch $@
