@@ -7,6 +7,8 @@ With x the exogenous state, g the cost per slot, and W(x, S') = Σ P[x, x']·V(x
 where S stands for (S, G_last) under a ramp limit. For any V, the least and greatest entries of
 TV − V enclose both the optimal cost on the grid and the cost of the greedy policy (Odoni's bounds).
 Iteration stops when they meet, and what is left joins the error.
+
+With a discount γ, γ·W stands for W. The same equation then gives the discounted V up to a constant.
 """
 
 import math
@@ -42,13 +44,23 @@ class Solved(NamedTuple):
 def evaluated(
     problem: Problem, policy: Policy, grid: Grid, coarse: Value | None, cells: Iterable[Cells]
 ) -> Solved:
-    """A given policy, from the cells of each slot. Only a grid with outputs gets its V."""
-    stages = [chain.stage_of(problem, grid, each, policy(each.states)) for each in cells]
+    """A given policy, from the cells of each slot."""
+    return followed(problem, policy, grid, coarse, stages_of(problem, policy, grid, cells))
+
+
+def stages_of(problem: Problem, policy: Policy, grid: Grid, cells: Iterable[Cells]) -> list[Stage]:
+    return [chain.stage_of(problem, grid, each, policy(each.states)) for each in cells]
+
+
+def followed(
+    problem: Problem, policy: Policy, grid: Grid, coarse: Value | None, stages: list[Stage]
+) -> Solved:
+    """A given policy, from its chain. Only a grid with outputs gets its V."""
     run, value = chain.long_run(problem, grid, stages), None
     if grid.outputs.size > 1:
-        cycle, costs = _parts(stages)
+        cycle, costs = parts(problem, stages)
         end = markov.relative_values(
-            cycle, costs, _guess(problem, grid, coarse), 1e-5 * abs(run.cost)
+            cycle, costs, guess(problem, grid, coarse), 1e-5 * abs(run.cost)
         )
         value = _value(grid, markov.costs_to_go(cycle, costs, end), run.cost)
     error = run.unsettled * max(np.abs(stage.cost).max() for stage in stages)
@@ -63,7 +75,7 @@ def evaluated(
 
 def optimised(problem: Problem, tolerance: float, grid: Grid, coarse: Value | None) -> Solved:
     """The best policy, to within a share `tolerance` of its cost."""
-    stages, value, gains = iterate(problem, tolerance, grid, _guess(problem, grid, coarse))
+    stages, value, gains = iterate(problem, tolerance, grid, guess(problem, grid, coarse))
     run = chain.long_run(problem, grid, stages)
     low, high = min(gains.min(), run.cost), max(gains.max(), run.cost)
     return Solved(
@@ -72,7 +84,12 @@ def optimised(problem: Problem, tolerance: float, grid: Grid, coarse: Value | No
 
 
 def iterate(
-    problem: Problem, tolerance: float, grid: Grid, end: Floats
+    problem: Problem,
+    tolerance: float,
+    grid: Grid,
+    end: Floats,
+    discount: float = 1.0,
+    greedy: type[Greedy] = Greedy,
 ) -> tuple[list[Stage], Value, Floats]:
     """From V in the first slot: the greedy policy's chain, its V, and TV − V."""
     period = problem.period
@@ -82,24 +99,29 @@ def iterate(
         for slot in reversed(range(period)):
             cells = drawn[slot % len(drawn)]
             cells = cells._replace(states=cells.states._replace(slot=slot))
-            policy = Greedy(problem, Value(grid, values[0].reshape(1, -1, *grid.shape)))
+            policy = greedy(problem, Value(grid, discount * values[0].reshape(1, -1, *grid.shape)))
             stages.insert(0, stage := chain.stage_of(problem, grid, cells, policy(cells.states)))
-            values.insert(0, stage.cost + stage.transitions.expected(values[0]))
+            values[:0] = markov.costs_to_go(*parts(problem, [stage], discount), values[0], discount)
         gains = (values[0] - end) / period
         allowed = max(tolerance * np.abs(gains).max(), _noise(end) / 10)
         if np.ptp(gains) <= allowed:
             break
-        end = markov.relative_values(*_parts(stages), end, allowed / 4)
+        end = markov.relative_values(*parts(problem, stages, discount), end, allowed / 4, discount)
     # The policy is greedy in V from before this sweep, so that stands for the first slot.
     cost = float(gains.mean())
     return stages, _value(grid, [values[-1] + cost * period, *values[1:-1]], cost), gains
 
 
-def _parts(stages: list[Stage]) -> tuple[markov.Cycle, list[Floats]]:
-    return [stage.transitions for stage in stages], [stage.cost for stage in stages]
+def parts(
+    problem: Problem, stages: list[Stage], discount: float = 1.0
+) -> tuple[markov.Cycle, list[Floats]]:
+    """Each slot's transitions and cost. An expected risk is paid a slot early, and weighs 1/γ."""
+    early = problem.expected_risk * (1 / discount - 1) * problem.rates.lost.item(0)
+    costs = [stage.cost + early * stage.flows.lost if early else stage.cost for stage in stages]
+    return [stage.transitions for stage in stages], costs
 
 
-def _guess(problem: Problem, grid: Grid, coarse: Value | None) -> Floats:
+def guess(problem: Problem, grid: Grid, coarse: Value | None) -> Floats:
     return coarse.on(grid) if coarse else np.zeros(problem.exogenous.width * math.prod(grid.shape))
 
 

@@ -58,11 +58,13 @@ def mixed(matrix: Floats, values: Floats) -> Floats:
     return (matrix @ values.reshape(len(matrix), -1)).reshape(values.shape)
 
 
-def costs_to_go(cycle: Cycle, costs: list[Floats], end: Floats) -> list[Floats]:
+def costs_to_go(
+    cycle: Cycle, costs: list[Floats], end: Floats, discount: float = 1.0
+) -> list[Floats]:
     """From each slot to the end of the period, where the cost to go is `end`."""
     values = [end]
     for transitions, cost in zip(reversed(cycle), reversed(costs), strict=True):
-        values.append(cost + transitions.expected(values[-1]))
+        values.append(cost + discount * transitions.expected(values[-1]))
     return values[:0:-1]
 
 
@@ -86,19 +88,23 @@ def stationary_distribution(
     return np.array(shares) / np.sum(shares), unsettled
 
 
-def relative_values(cycle: Cycle, costs: list[Floats], guess: Floats, residual: float) -> Floats:
-    """V in the first slot: g + V = cost + P·V to within `residual`, and 0 in the last state."""
+def relative_values(
+    cycle: Cycle, costs: list[Floats], guess: Floats, residual: float, discount: float = 1.0
+) -> Floats:
+    """V in the first slot: g + V = cost + γ·P·V to within `residual`, and 0 in the last state."""
+    kept = discount ** len(cycle)
     if not cycle[0].is_sparse:
-        matrix = np.eye(guess.size) - _DISCOUNT * _product(cycle)
+        matrix = np.eye(guess.size) - _DISCOUNT * kept * _product(cycle)
         matrix[:, -1] = 1.0  # V is 0 there, so its column can stand for g
-        return np.append(np.linalg.solve(matrix, costs_to_go(cycle, costs, 0 * guess)[0])[:-1], 0.0)
+        totals = costs_to_go(cycle, costs, 0 * guess, discount)[0]
+        return np.append(np.linalg.solve(matrix, totals)[:-1], 0.0)
 
     def swept(values: Floats) -> Floats:
         ahead = reduce(lambda later, each: each.expected(later), reversed(cycle), values)
-        ahead = values + _MOVED * (ahead - values)
+        ahead = values + _MOVED * (kept * ahead - values)
         return ahead - ahead[-1]
 
-    gains = costs_to_go(cycle, costs, guess)[0] - guess
+    gains = costs_to_go(cycle, costs, guess, discount)[0] - guess
     values = guess + _solved(cycle, swept, _MOVED * (gains - gains[-1]), residual)
     return values - values[-1]
 

@@ -43,10 +43,16 @@ class RampedValue(NamedTuple):
     outputs: Floats  # G_last
     values: Floats  # phases × outputs × levels
 
-    def at(self, storage: Floats, last: Floats, slot: int) -> Floats:
-        """V at the start of a slot."""
-        value = Value(Grid(self.grid, self.outputs), self.values[:, None])
-        return value.at(slot, np.zeros(storage.size, np.int32), storage, last)
+    def at(self, storage: Floats, last: Floats, slot: int, branch: int = 0) -> Floats:
+        """V at the start of a slot, in one of the states of a `Markov` source if there is one."""
+        grid = Grid(self.grid, self.outputs)
+        value = Value(grid, self.values.reshape(len(self.values), -1, *grid.shape))
+        return value.at(
+            slot,
+            np.full(storage.size, range(value.tables.shape[1])[branch], np.int32),
+            storage,
+            last,
+        )
 
 
 def reference_kind(problem: Problem) -> str:
@@ -151,11 +157,16 @@ def _request(problem: Problem, tolerance: float | None, max_levels: int | None) 
 
 @lru_cache(maxsize=32)
 def _searched(request: _Request) -> tuple[Estimate, ValueFunction | RampedValue]:
-    estimate, (grid, tables) = search(request.problem, request.tolerance, request.max_levels)
-    tables = tables if request.problem.exogenous.chain else tables[:, 0]
-    if request.problem.ramped:
-        return estimate, RampedValue(grid.levels, grid.outputs, tables)
-    return estimate, ValueFunction(grid.levels, tables[..., 0, :])
+    estimate, value = search(request.problem, request.tolerance, request.max_levels)
+    return estimate, tables_of(request.problem, value)
+
+
+def tables_of(problem: Problem, value: Value) -> ValueFunction | RampedValue:
+    """V without the axes that the problem does not have."""
+    grid, tables = value.grid, value.tables if problem.exogenous.chain else value.tables[:, 0]
+    if problem.ramped:
+        return RampedValue(grid.levels, grid.outputs, tables)
+    return ValueFunction(grid.levels, tables[..., 0, :])
 
 
 @lru_cache(maxsize=32)

@@ -7,6 +7,7 @@ import numpy as np
 from storage_baselines.solving import greedy, markov
 from storage_baselines.solving.cells import States
 from storage_baselines.solving.interpolation import Grid, value_at
+from storage_env import dynamics
 from storage_env.checks import Floats
 from storage_env.compiled import compiled
 from storage_env.physics import retained
@@ -64,6 +65,21 @@ class Greedy:
         exogenous, tables = self._problem.exogenous, self._value.tables
         ahead = markov.mixed(exogenous.transitions(slot), tables[(slot + 1) % len(tables)])
         return ahead, exogenous.prices.take(exogenous.state(slot, np.arange(len(ahead))), axis=1)
+
+
+class DiscreteGreedy(Greedy):
+    """The same among a task's discrete actions, which may not reach the best move."""
+
+    def __call__(self, states: States) -> tuple[Floats, Floats]:
+        return dynamics.act(self._problem, *states[2:], self.actions(states))[:2]
+
+    def actions(self, states: States) -> Floats:
+        best, least = np.zeros(states.net.size), np.full(states.net.size, np.inf)
+        for action in range(self._problem.levels):
+            moves = dynamics.act(self._problem, *states[2:], np.full(best.size, float(action)))[:2]
+            totals = self.totals(states, moves)
+            best[totals < least], least = action, np.minimum(totals, least)
+        return best
 
 
 @compiled
