@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from storage_agents.callback import ScoreCallback
     from storage_agents.loading import load_agent
     from storage_agents.portable.file import load_policy, save_policy
     from storage_agents.setpoints import setpoint
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from storage_agents.training.vec_env import StorageVecEnv
 
 __all__ = [
+    "ScoreCallback",
     "StorageVecEnv",
     "load_agent",
     "load_policy",
@@ -24,6 +26,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "ScoreCallback": "callback",
     "StorageVecEnv": "training.vec_env",
     "load_agent": "loading",
     "load_policy": "portable.file",

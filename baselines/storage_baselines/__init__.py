@@ -9,6 +9,9 @@ from storage_baselines.planning.stochastic import StochasticDynamic
 from storage_baselines.policies import MinGeneration, MinLossOfLoad, Optimal, TwoThreshold
 from storage_baselines.scoring.evaluation import Evaluation, evaluate
 from storage_baselines.scoring.regret import regret_map
+from storage_baselines.scoring.values import values_of
+from storage_baselines.tabular_env import TabularEnv, tabular
+from storage_baselines.values import Values
 
 __all__ = [
     "Evaluation",
@@ -18,8 +21,12 @@ __all__ = [
     "Optimal",
     "Solution",
     "StochasticDynamic",
+    "TabularEnv",
     "TwoThreshold",
+    "Values",
     "evaluate",
     "regret_map",
     "solve",
+    "tabular",
+    "values_of",
 ]

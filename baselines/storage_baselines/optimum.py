@@ -6,12 +6,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from storage_baselines.dependence import strong_autocorrelation
-from storage_baselines.policies import Optimal
-from storage_baselines.solving import reference
-from storage_baselines.solving.refinement import TOLERANCE, checked_max_levels
-from storage_baselines.solving.thresholds import best_thresholds, threshold_cost
+from storage_baselines.policies import Optimal, Rule
+from storage_baselines.solving import reference, returns
+from storage_baselines.solving.refinement import TOLERANCE, Accuracy, checked_max_levels
+from storage_baselines.solving.thresholds import best_thresholds, proven_thresholds, threshold_cost
+from storage_baselines.values import DiscretePolicy, Values
 from storage_env import checks
 from storage_env.problem import Problem, problem_of
 from storage_env.rollout import Thresholds, rollout
@@ -39,8 +41,9 @@ class Solution:
     """What `solve` found. The thresholds and the value function are worked out on first use.
 
     Attributes:
-        kind: `"proven"` if a theorem gives the policy, else `"computed"`.
-        cost: The least long-run cost per slot.
+        kind: `"proven"` if a theorem gives the policy, else `"computed"`, as with any discount.
+        discount: γ, which is 1 if there is none.
+        cost: The least long-run cost per slot, or with a discount that of the discounted optimum.
         error: An estimate of the cost's absolute numerical error, made to err on the large side.
         converged: Whether the tolerance was reached.
         resampled: Whether a series stood for the law, as IID draws from its values.
@@ -48,8 +51,10 @@ class Solution:
             series' own.
     """
 
-    def __init__(self, problem: Problem, tolerance: float, max_levels: int | None) -> None:
-        self._asked = problem
+    def __init__(
+        self, problem: Problem, tolerance: float, max_levels: int | None, discount: float = 1.0
+    ) -> None:
+        self._asked, self.discount = problem, discount
         self.resampled = problem.law is None
         if self.resampled and np.ptp(problem.exogenous.prices, axis=1).any():
             raise ValueError(
@@ -63,8 +68,14 @@ class Solution:
         self._problem = problem
         self._accuracy = (tolerance, checked_max_levels(problem, max_levels))
         self.task = problem.task
-        self.kind = reference.reference_kind(problem)
-        estimate = reference.optimal_cost(problem, *self._accuracy)
+        self.kind = reference.reference_kind(problem) if discount == 1 else "computed"
+        # The theorems' policies are best over every horizon, and so under every discount.
+        self._differs = discount < 1 and bool(problem.levels or not proven_thresholds(problem))
+        estimate = (
+            self._returns.estimate
+            if self._differs
+            else reference.optimal_cost(problem, *self._accuracy)
+        )
         self.cost, self.error, self.converged = estimate.cost, estimate.error, estimate.converged
         self.generation = estimate.generation
         self.loss_of_load_probability = estimate.loss_of_load_probability
@@ -75,13 +86,58 @@ class Solution:
         """`grid` holds storage levels in MW, and `values[slot]` the relative cost to go at each.
 
         Under a ramp limit `values[slot]` has a row for each of the generator's last `outputs`.
+        With a discount it is the discounted cost to go.
         """
+        if self.discount < 1:
+            return copy.deepcopy(reference.tables_of(self._problem, self._returns.value))
         return copy.deepcopy(reference.value_function(self._problem, *self._accuracy))
 
     @cached_property
-    def policy(self) -> Optimal:
+    def _returns(self) -> returns.Returns:
+        problem, (tolerance, max_levels) = self._problem, self._accuracy
+        if problem.levels and self.discount == 1:  # the cost is then that of continuous actions
+            tolerance = max(tolerance, returns.default_tolerance(problem))
+        return returns.best(problem, self.discount, Accuracy(tolerance, max_levels))
+
+    @cached_property
+    def values(self) -> Values:
+        """V* and Q* with their numerical `error`. With `levels`, the best among those actions."""
+        if self.resampled:
+            raise ValueError(
+                "A series has no true values; solve source=Markov.fit(series) instead."
+            )
+        return Values(self._problem, self.discount, self._returns)
+
+    def value(self, observations: ArrayLike) -> Any:
+        """V*: the best expected return, or without a discount the relative value.
+
+        Args:
+            observations: One observation of the task, or an array of them.
+
+        Returns:
+            A number for each, in the reward's sign and units.
+        """
+        return self.values.value(observations)
+
+    def q_value(self, observations: ArrayLike, actions: ArrayLike) -> Any:
+        """Q*: the expected return of taking an action, and acting optimally afterwards.
+
+        Args:
+            observations: One observation of the task, or an array of them.
+            actions: The task's actions, which broadcast against the observations.
+
+        Returns:
+            A number for each pair, in the reward's sign and units.
+        """
+        return self.values.q_value(observations, actions)
+
+    @cached_property
+    def policy(self) -> Rule | DiscretePolicy:
         """The optimal policy as an agent."""
-        if self.kind == "proven":
+        if self._differs:
+            kind = DiscretePolicy if self._problem.levels else Rule
+            return kind(self._problem, self._returns.policy)
+        if proven_thresholds(self._problem):
             return Optimal(self._problem)
         value = reference.value_function(self._problem, *self._accuracy)
         return Optimal(self._problem, value=value)
@@ -108,8 +164,9 @@ class Solution:
     @property
     def threshold_gap(self) -> float | None:
         """What fixed thresholds lose: threshold_cost / cost − 1, where the cost is above 0."""
-        # Where thresholds are optimal, numerical error alone could make this negative.
-        return max(self.threshold_cost / self.cost - 1, 0.0) if self.cost > 0 else None
+        # Numerical error alone could make this negative, but thresholds can beat a discount.
+        least = -np.inf if self._differs else 0.0
+        return max(self.threshold_cost / self.cost - 1, least) if self.cost > 0 else None
 
     @property
     def replayed_cost(self) -> float | None:
@@ -117,10 +174,13 @@ class Solution:
         return rollout(self._asked, self._thresholds, split="test").cost if self.resampled else None
 
     def as_dict(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _REPORTED}
+        return {
+            name: getattr(self, name) for name in _REPORTED + ["discount"] * (self.discount < 1)
+        }
 
     def __repr__(self) -> str:
         found = f"{self.task}, {self.kind}, cost={self.cost:.7g} ± {self.error:.1g}"
+        found += f", discount={self.discount}" * (self.discount < 1)
         caveat = f", for {self.model} and not for the series itself" if self.model else ""
         return f"Solution({found}{caveat})"
 
@@ -133,20 +193,39 @@ def _model_of(problem: Problem) -> str | None:
 
 
 def solve(
-    task: Any, *, tolerance: float = TOLERANCE, max_levels: int | None = None, **overrides: Any
+    task: Any,
+    *,
+    tolerance: float = TOLERANCE,
+    max_levels: int | None = None,
+    discount: float | None = None,
+    **overrides: Any,
 ) -> Solution:
     """Find the least long-run cost of a task id or an environment.
 
     The grid is refined until the error is under `tolerance` times the cost. If that takes more
     than `max_levels` storage levels, it stops there and warns. A series has no law, so IID draws
     from its train split stand in, unless it has prices, with a warning if it is far from
-    independent. Under a ramp limit the default tolerance stands for 1e-3.
+    independent. Under a ramp limit or a discount the default tolerance stands for 1e-3. Under a
+    discount it stands for 2e-3 with a ramp limit, and for 5e-3 with `levels`.
+
+    Args:
+        task: A task id or an environment.
+        tolerance: The error to reach, as a share of the cost.
+        max_levels: The most storage levels in a grid.
+        discount: γ for one slot, above 0 and at most 1. If it is below 1, the policy is the one
+            with the best discounted return, and the cost is that policy's long-run mean.
+        overrides: Any arguments of the environment.
+
+    Returns:
+        The policy, its cost and its values.
     """
     tolerance = checks.number("tolerance", tolerance, 0, 1, above=True)
-    problem = problem_of(task, **overrides)
-    if tolerance == TOLERANCE:
+    discount, problem = returns.checked_discount(discount), problem_of(task, **overrides)
+    if tolerance == TOLERANCE and discount < 1:
+        tolerance = returns.default_tolerance(problem)
+    elif tolerance == TOLERANCE:
         tolerance = reference.default_tolerance(problem)
-    solution = Solution(problem, tolerance, max_levels)
+    solution = Solution(problem, tolerance, max_levels, discount)
     if solution.resampled and (strong := strong_autocorrelation(problem.series)):
         warnings.warn(
             f"The series is far from independent, with an autocorrelation of {strong[1]:.2f} at "

@@ -1,6 +1,7 @@
 """The paper's policies and the solver's, as agents with Stable-Baselines3's `predict`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from storage_baselines.planning.controller import HORIZON, ModelPredictive
 from storage_baselines.planning.stochastic import StochasticDynamic
 from storage_baselines.solving import reference, rounding
-from storage_baselines.solving.cells import States
+from storage_baselines.solving.cells import Policy, States
 from storage_baselines.solving.thresholds import proven_thresholds
 from storage_env import dynamics
 from storage_env.checks import Floats
@@ -122,17 +123,46 @@ class Baseline(ABC):
         return levels, dynamics.settle(self.problem, *states[2:], levels).generation
 
     def _moves_by_phase(self, observation: np.ndarray, *states: Floats) -> Floats:
-        phases = phase_of(observation, self.phases).ravel()
-        moves, prices = (
-            np.empty((2, phases.size)),
-            np.ravel(current_price(self.problem, observation)),
-        )
-        for phase in set(phases.tolist()):
-            now = phases == phase
-            storage, last, net = (each[now] for each in states)
-            branch = self.problem.exogenous.branch_of(phase, net, prices[now])
-            moves[:, now] = self.moves(States(phase, branch, storage, last, net))
+        moves = np.empty((2, states[0].size))
+        for now, seen in by_phase(self.problem, self.phases, observation, *states):
+            moves[:, now] = self.moves(seen)
         return moves
+
+
+def by_phase(
+    problem: Problem, phases: int, observations: np.ndarray, *states: Floats
+) -> Iterator[tuple[np.ndarray, States]]:
+    """The rows of each phase and their states, given S, G_last and Δ in each observation."""
+    seen = phase_of(observations, phases).ravel()
+    prices = np.ravel(current_price(problem, observations))
+    for phase in set(seen.tolist()):
+        now = seen == phase
+        storage, last, net = (each[now] for each in states)
+        branch = problem.exogenous.branch_of(phase, net, prices[now])
+        yield now, States(phase, branch, storage, last, net)
+
+
+class Rule(Baseline):
+    """A policy over the solver's states, as an agent."""
+
+    keeps_to_the_physics = True
+
+    def __init__(self, env: Any, policy: Policy) -> None:
+        super().__init__(env)
+        self.phases, self._policy = self.problem.period, policy
+
+    def next_levels(self, storage: Floats, net: Floats, slot: int) -> Floats:
+        if self.problem.ramped:
+            raise ValueError("Under a ramp_limit the best level depends on G_last; use predict.")
+        if self.problem.exogenous.chain and self.problem.priced:
+            raise ValueError("Under a chain's price the best level depends on it; use predict.")
+        branch = self.problem.exogenous.branch_of(slot, net, np.ones(net.size))
+        return self._policy(States(slot, branch, storage, 0 * net, net))[0]
+
+    def moves(self, states: States) -> tuple[Floats, Floats]:
+        if self.problem.ramped or self.problem.exogenous.chain:  # more state than `next_levels` has
+            return self._policy(states)
+        return super().moves(states)
 
 
 class TwoThreshold(Baseline):
@@ -164,15 +194,13 @@ class MinLossOfLoad(TwoThreshold):
         super().__init__(problem, problem.storage_capacity, problem.storage_capacity)
 
 
-class Optimal(Baseline):
+class Optimal(Rule):
     """The theorem's policy where one applies, and else greedy in the solver's value function."""
-
-    keeps_to_the_physics = True
 
     def __init__(
         self, env: Any, *, value: reference.ValueFunction | reference.RampedValue | None = None
     ) -> None:
-        super().__init__(env)
+        Baseline.__init__(self, env)
         self.thresholds = proven_thresholds(self.problem)
         if self.thresholds:
             return
@@ -187,8 +215,7 @@ class Optimal(Baseline):
                 "for the optimal policy to steer in float32; use a smaller one."
             )
         self.value = value or reference.value_function(self.problem)
-        self.phases = self.problem.period
-        self._greedy = reference.greedy_in(self.problem, self.value)
+        super().__init__(self.problem, reference.greedy_in(self.problem, self.value))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(type(self), value=getattr(self, "value", None)), (self.problem,)
@@ -196,17 +223,7 @@ class Optimal(Baseline):
     def next_levels(self, storage: Floats, net: Floats, slot: int) -> Floats:
         if self.thresholds:
             return dynamics.threshold_levels(self.problem, storage, net, self.thresholds)
-        if self.problem.ramped:
-            raise ValueError("Under a ramp_limit the best level depends on G_last; use predict.")
-        if self.problem.exogenous.chain and self.problem.priced:
-            raise ValueError("Under a chain's price the best level depends on it; use predict.")
-        branch = self.problem.exogenous.branch_of(slot, net, np.ones(net.size))
-        return self._greedy(States(slot, branch, storage, 0 * net, net))[0]
-
-    def moves(self, states: States) -> tuple[Floats, Floats]:
-        if self.problem.ramped or self.problem.exogenous.chain:  # more state than `next_levels` has
-            return self._greedy(states)
-        return super().moves(states)
+        return super().next_levels(storage, net, slot)
 
 
 class Random:

@@ -1,6 +1,6 @@
 """`storage-env solve`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,6 +14,9 @@ from storage_agents.cli.common import (
 )
 from storage_env.envs.rendering import amount
 
+if TYPE_CHECKING:
+    from storage_baselines import Solution
+
 
 @option_groups
 def solve(
@@ -24,6 +27,10 @@ def solve(
     max_levels: Annotated[
         int | None, typer.Option(help="The finest grid of storage levels.")
     ] = None,
+    discount: Annotated[
+        float | None,
+        typer.Option(help="Find the best policy for this discount factor, and what it loses."),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Find the least long-run cost, and the best fixed thresholds."""
@@ -32,25 +39,25 @@ def solve(
 
     tolerance = optimum.TOLERANCE if tolerance is None else tolerance
     problem = options.problem()
-    found = optimum.solve(problem, tolerance=tolerance, max_levels=max_levels)
+    found = optimum.solve(problem, tolerance=tolerance, max_levels=max_levels, discount=discount)
     if as_json:
         print_json(found.as_dict())
         return
-    status = found.kind if found.converged else f"{found.kind}, not converged"
+    if (discounted := found).discount < 1:
+        found = optimum.solve(problem, tolerance=tolerance, max_levels=max_levels)
     unit, priced = problem.power_unit, has_price(problem)
     pair = f"Sc = {found.charge_threshold:.5g} {unit}, Sd = {found.discharge_threshold:.5g} {unit}"
     gap = None if priced else found.threshold_gap
     lost = "" if gap is None else f" ({gap:.2%} above the least)"
     rows = [
         ("Task", found.task),
-        (
-            f"Least cost per {'hour' if priced else 'slot'}",
-            f"{found.cost:.7g} ± {found.error:.1g} ({status})",
-        ),
+        (f"Least cost per {'hour' if priced else 'slot'}", _cost(found)),
         ("No storage", f"{found.no_storage_cost:.7g}"),
         ("Best fixed thresholds", pair),
         ("Their cost", f"{found.threshold_cost:.7g}{lost}"),
     ]
+    if discounted is not found:
+        rows[2:2] = _loss(discounted, found)
     if priced:
         saving = HOURS * (found.no_storage_cost - found.cost)
         rows.insert(1, ("Best possible saving a year", amount(saving, saving)))
@@ -61,3 +68,18 @@ def solve(
     print_table(None, rows)
     if found.resampled:
         say("A series has no law: all but the last row are for IID draws from its train split.")
+
+
+def _cost(found: "Solution") -> str:
+    status = found.kind if found.converged else f"{found.kind}, not converged"
+    return f"{found.cost:.7g} ± {found.error:.1g} ({status})"
+
+
+def _loss(discounted: "Solution", best: "Solution") -> list[tuple[str, str]]:
+    """What the discount loses."""
+    rows = [(f"Cost of the best policy for discount {discounted.discount}", _cost(discounted))]
+    if best.cost > 0:
+        rows.append(("Its gap", f"{discounted.cost / best.cost - 1:.2%}"))
+    if (saving := best.no_storage_cost - best.cost) > best.error:
+        rows.append(("Its score", f"{(best.no_storage_cost - discounted.cost) / saving:.4f}"))
+    return rows

@@ -13,8 +13,9 @@ import numpy as np
 from storage_baselines.scoring import paths
 from storage_baselines.scoring.controller import Controller
 from storage_baselines.scoring.obstacles import NoExactScore, OverBudget
-from storage_baselines.solving import iteration, reference, refinement, rounding
-from storage_baselines.solving.cells import Cells, States, cells_of
+from storage_baselines.solving import iteration, reference, refinement, returns, rounding
+from storage_baselines.solving.cells import Cells, Policy, States, cells_of
+from storage_baselines.solving.chain import Stage
 from storage_baselines.solving.grid import law_of
 from storage_baselines.solving.interpolation import Grid
 from storage_baselines.solving.iteration import Solved
@@ -22,6 +23,7 @@ from storage_baselines.solving.refinement import Accuracy, Estimate, most_levels
 from storage_baselines.solving.thresholds import threshold_cost
 from storage_baselines.solving.value import Value
 from storage_env.checks import Floats
+from storage_env.problem import Problem
 from storage_env.rollout import Thresholds
 from storage_env.sources import Law
 
@@ -46,12 +48,30 @@ def exact_cost(controller: Controller) -> Estimate:
     ):
         return reference.optimal_cost(problem)
     _require_chain(controller)
-    most = most_levels(problem, _MOST_STATES * (4 if problem.exogenous.chain else 1))
-    accuracy = Accuracy(_TOLERANCE, most, 20 * _TOLERANCE, (OverBudget,))
-    if problem.ramped:
-        accuracy = Accuracy(refinement.RAMPED_TOLERANCE, np.inf)
-    solver = partial(_solved, controller, True)
+    solver, accuracy = partial(_solved, controller, True), _accuracy(problem)
     return refinement.refine(problem, solver, _anchors(controller), problem.ramped, accuracy)[0]
+
+
+def exact_returns(controller: Controller, discount: float, rough: bool) -> returns.Returns:
+    """The agent's cost to go, on the grids of its exact cost, or if `rough` on the coarsest."""
+    problem, policy = controller.problem, controller.respond
+    _require_chain(controller)
+
+    def chain(grid: Grid, _: Value | None) -> tuple[Policy, list[Stage]]:
+        grid = grid._replace(snap=_FLOAT32_BLUR)
+        cells = _cells(controller, grid, bool(problem.levels) or not rough)
+        return policy, iteration.stages_of(problem, policy, grid, cells)
+
+    anchors = [] if rough else _anchors(controller)
+    accuracy = Accuracy(1.0, 0) if rough else _accuracy(problem)
+    return returns.refined(problem, discount, chain, anchors, problem.ramped, accuracy)
+
+
+def _accuracy(problem: Problem) -> Accuracy:
+    if problem.ramped:
+        return Accuracy(refinement.RAMPED_TOLERANCE, np.inf)
+    most = most_levels(problem, _MOST_STATES * (4 if problem.exogenous.chain else 1))
+    return Accuracy(_TOLERANCE, most, 20 * _TOLERANCE, (OverBudget,))
 
 
 def rough_cost(controller: Controller) -> Estimate:

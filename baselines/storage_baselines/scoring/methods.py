@@ -107,8 +107,31 @@ def on_a_law(
 
     `quick` leaves out the check on real paths, for a rough score.
     """
+    result, obstacle = exactly(controller, audit, method, exact, quick)
+    if result is not None:
+        return result, None
+    if method == "exact":
+        raise ValueError(
+            f"The method 'exact' does not hold for this agent, since {obstacle}; use 'simulated'."
+        )
+    if controller.batchable:
+        result = controller.retry_unbatched(simulated)
+        if not (memory := audit.recheck()):
+            return result, obstacle
+        obstacle = memory
+    return simulated(), obstacle
 
-    def exactly() -> Result:
+
+def exactly(
+    controller: Controller,
+    audit: Audit,
+    method: str | None,
+    exact: Callable[[], Result],
+    quick: bool = False,
+) -> tuple[Result | None, str | None]:
+    """The result of `exact` if it holds; else None, and the reason."""
+
+    def attempt() -> Result:
         obstacle = _out_of_reach(controller, method)
         if obstacle := obstacle or (None if quick or controller.rule else audit.walk()):
             raise NoExactScore(obstacle)
@@ -120,22 +143,13 @@ def on_a_law(
     obstacle = audit.obstacle or _out_of_reach(controller, method)
     if obstacle is None and method != "simulated":
         try:
-            result = controller.retry_unbatched(exactly)
+            result = controller.retry_unbatched(attempt)
         except NoExactScore as error:
             obstacle = str(error)
         controller.allowance = np.inf
         if not (obstacle := audit.recheck() or obstacle):
             return result, None
-    if method == "exact":
-        raise ValueError(
-            f"The method 'exact' does not hold for this agent, since {obstacle}; use 'simulated'."
-        )
-    if controller.batchable:
-        result = controller.retry_unbatched(simulated)
-        if not (memory := audit.recheck()):
-            return result, obstacle
-        obstacle = memory
-    return simulated(), obstacle
+    return None, obstacle
 
 
 def _out_of_reach(controller: Controller, method: str | None) -> str | None:
