@@ -142,3 +142,11 @@ def test_the_plot_of_a_series_is_dated_and_shows_hindsight_if_it_can(monkeypatch
         assert "no hindsight schedule" in title
     else:  # hindsight waits for the dearer slot
         assert np.array(levels) == pytest.approx(np.array([[0, 1, 1, 0, 0], [0, 1, 0, 0, 0]]))
+
+
+@pytest.mark.parametrize("agent", ["min-generation", "optimal", lambda seen: 0 * seen[..., 0]])
+def test_every_agent_meets_the_same_sample_episode(agent):
+    env = gym.make("Storage/Tradeoff-v0")
+    env.reset(seed=0)
+    nets = [env.step([0.0])[4]["net_generation"] for _ in range(20)]
+    assert evaluate(agent, "Tradeoff-v0", schedule=True).schedule.net_generation[:20].tolist() == nets

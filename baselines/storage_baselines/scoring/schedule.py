@@ -20,7 +20,7 @@ def first_slots(controller: Controller, slots: int, seed: int) -> Played:
     """The start of the run in progress, since a second would find the agent's memory changed."""
     if controller.run:
         return controller.run.record(slots)
-    if controller.is_known:
+    if controller.is_known and controller.problem.replays:  # else all agents meet the same draws
         return paths.trace(controller, *paths.sample(controller.problem, 1, slots, seed))
     return start(controller, seed).record(slots)
 

@@ -60,7 +60,7 @@ class Layer(NamedTuple):
 
     @property
     def only_records(self) -> bool:
-        return (self.name in _RECORDERS or _says_it_records(self.wrapper)) and not self.changes
+        return self.name in _RECORDERS and not self.changes
 
     @property
     def time_limit(self) -> int | None:
@@ -139,14 +139,8 @@ def _by_name(name: str) -> frozenset[str]:
     return frozenset() if name in _HARMLESS else _EVERYTHING
 
 
-def _says_it_records(wrapper: Any) -> bool:
-    return getattr(type(wrapper), "only_records", False) is True
-
-
 def _changes(wrapper: Any) -> frozenset[str]:
     name = type(wrapper).__name__
-    if _says_it_records(wrapper):
-        return frozenset()
     if is_from_library(wrapper):
         if name == "VecNormalize":
             flags = {"observations": wrapper.norm_obs, "rewards": wrapper.norm_reward}
