@@ -2,9 +2,13 @@
 
 import ast
 import re
+import statistics
 from pathlib import Path
 
 import pytest
+
+from storage_agents.benchmark.suites import SUITES, shipped_runs
+from storage_env.tasks import TASKS
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
@@ -42,6 +46,22 @@ def test_the_code_names_pages_that_exist():
     assert {page for page in named if not (ROOT / page).exists()} == set()
 
 
+@pytest.mark.parametrize("page", ["README.md", "docs/leaderboard.md"])
+def test_the_hard_table_is_that_of_the_shipped_runs(page):
+    runs, text = shipped_runs("hard"), (ROOT / page).read_text("utf-8")
+    for agent in {run["agent"] for run in runs if run["seed"] is not None} | {"mpc"}:
+        cells = re.search(rf"^\| `{agent}`[^|]*\|(.*)\|$", text, re.MULTILINE)[1].split("|")
+        for task, cell in zip(SUITES["hard"], cells[1:], strict=True):
+            mine = [run for run in runs if (run["agent"], run["task"]) == (agent, task)]
+            median = statistics.median(run["evaluation"]["score"] for run in mine)
+            assert float(cell.split()[0]) == pytest.approx(median, abs=0.00501), (agent, task)
+
+
+def test_the_gallery_has_every_task():
+    shown = re.findall(r"^### (.+)", (ROOT / "docs/tasks.md").read_text("utf-8"), re.MULTILINE)
+    assert {*shown, "SingleBus-v0"} == set(TASKS)
+
+
 def test_every_python_block_is_found():
     fences = sum(len(re.findall(r"```\s*py", page.read_text("utf-8"))) for page in PAGES)
     assert len(BLOCKS) == fences > 0
@@ -61,7 +81,7 @@ def test_a_python_block_runs_and_prints_what_its_comments_say(
     if re.search(r'\.learn\(|\.csv"', code):
         tree.body = [each for each in tree.body if isinstance(each, ast.Import | ast.ImportFrom)]
         promised = []
-    elif re.search(r"datasets\.|(Wind\w*|Caiso)-v\d", code):
+    elif re.search(r"datasets\.|(Wind|WindTradeoff|Caiso|Home|Market)-v\d", code):
         request.getfixturevalue("real_data")
     exec(compile(tree, request.node.name, "exec"), {"__name__": "__main__"})
     assert set(promised) <= set(capsys.readouterr().out.splitlines())
