@@ -17,6 +17,9 @@ from storage_env import arrays
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+unsigned: Any = numba.uint32
+"""For indices in hot loops. Numba checks any other for a negative value, which takes time."""
+
 _digest = hashlib.sha256()
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from storage_env import encoding as codes
 from storage_env import observations, physics
 from storage_env.checks import Floats
-from storage_env.compiled import compiled, inlined
+from storage_env.compiled import compiled, inlined, unsigned
 from storage_env.encoding import Encoding
 from storage_env.observations import Layout
 from storage_env.physics import Flows, System
@@ -77,7 +77,7 @@ def fill_observations(
     """`observations.observe` for a batch of tapes, in a tenth of the time."""
     for i in range(storage.size):
         out[i, observations.STORAGE] = codes.share(storage[i], system.storage_capacity)
-        out[i, observations.NET] = observations.scaled(encoding, nets[i, cursors[i]])
+        out[i, observations.NET] = observations.scaled(encoding, nets[i, unsigned(cursors[i])])
     if encoding.clock:
         for i in range(storage.size):
             if i == 0 or slots[i] != slots[i - 1]:  # on a law, all share one sine and cosine
@@ -94,7 +94,7 @@ def fill_observations(
             out[i, layout.history + lag] = observations.scaled(encoding, earlier)
     for signal in range(signals.shape[1]):
         for i in range(storage.size):
-            out[i, layout.price + signal] = signals[states[i], signal]
+            out[i, layout.price + signal] = signals[unsigned(states[i]), signal]
     if encoding.ramped:
         for i in range(storage.size):
             out[i, layout.last_generation] = codes.share(last[i], system.generation_capacity)

@@ -15,7 +15,7 @@ from storage_env import checks, limits, physics
 from storage_env import encoding as codes
 from storage_env.arrays import on_numpy
 from storage_env.checks import Floats
-from storage_env.compiled import compiled, inlined
+from storage_env.compiled import compiled, inlined, unsigned
 from storage_env.encoding import Encoding
 from storage_env.envs import tape
 from storage_env.envs.family import Family
@@ -91,7 +91,9 @@ class Batch:
         self._loss_rate = self._members.system.loss_weight
         self._action_shapes = (size,), (size, 1)
         self._observations_shape = size, problem.observation_size
-        self._tapes, self._branches = np.zeros((size, length)), np.zeros((size, length), np.int32)
+        # Column by column, so that a step reads one stretch of memory.
+        self._tapes = np.zeros((size, length), order="F")
+        self._branches = np.zeros((size, length), np.int32, order="F")
         self._has_branches = problem.exogenous.width > 1
         # Each environment's present prices, and below them what it has just sold.
         self._trade = np.tile(np.append(problem.exogenous.prices[:, 0], 0.0)[:, None], size)
@@ -99,6 +101,8 @@ class Batch:
         self._cursors, self._slots, self._states, self._first, self._ends = (
             np.zeros(size, np.int64) for _ in range(5)
         )
+        counters = self._slots, self._states
+        self._now = self._tapes, self._cursors, self.storage, self._generation, *counters
         self._renderer = Renderer(problem, render_mode)
         self._recent: deque[Floats] | None = deque(maxlen=RECENT_SLOTS) if render_mode else None
 
@@ -124,9 +128,9 @@ class Batch:
             some = rows[offset : offset + _DRAWN_TOGETHER]
             problem = self.family.members(self.problem, some) if self.family else self.problem
             episodes = tape.begin(problem, self._generators_of(some), start)
-            self._tapes[some, history:] = episodes.nets
+            _put_rows(self._tapes, some, episodes.nets)
             if self._has_branches:
-                self._branches[some, history:] = episodes.branches
+                _put_rows(self._branches, some, episodes.branches)
             self._first[some] = episodes.first
             self._ends[some] = episodes.end
             self.storage[some] = episodes.storage
@@ -162,14 +166,9 @@ class Batch:
         outcome = _advance(
             *self._constants,
             law is not None,
-            self._tapes,
+            self._now,
             self._branches,
             self._trade,
-            self.storage,
-            self._generation,
-            self._cursors,
-            self._slots,
-            self._states,
             self._ends,
             numbers,
             observations,
@@ -198,17 +197,9 @@ class Batch:
 
     def observe(self) -> NDArray[np.float32]:
         problem, out = self.problem, np.empty(self._observations_shape, np.float32)
-        state = (
-            self._tapes,
-            self._cursors,
-            self.storage,
-            self._generation,
-            self._slots,
-            self._states,
-        )
         signals, shifts = problem.exogenous.signals, problem.exogenous.clock_shifts
         fill_observations(
-            problem.system, problem.encoding, problem.layout, signals, shifts, *state, out
+            problem.system, problem.encoding, problem.layout, signals, shifts, *self._now, out
         )
         if self.family:
             self._scale_by_own_capacities(out)
@@ -253,6 +244,15 @@ class Batch:
         )
 
 
+@compiled
+def _put_rows(tapes: np.ndarray, rows: Slots, values: np.ndarray) -> None:
+    """Write the ends of some rows. NumPy would go along each, and miss the cache at every value."""
+    first = tapes.shape[1] - values.shape[1]
+    for column in range(values.shape[1]):
+        for i in range(rows.size):
+            tapes[unsigned(rows[i]), unsigned(first + column)] = values[i, column]
+
+
 @inlined
 def _system_in(shared: System, systems: Floats | None, row: int) -> System:
     """Numba compiles each case apart, so a batch of one system pays nothing for the other."""
@@ -272,14 +272,9 @@ def _advance(
     clock_shifts: Floats,
     width: int,
     expected_risk: bool,
-    tapes: Floats,
+    now: tuple[Floats, Slots, Floats, Floats, Slots, Slots],
     branches: np.ndarray,
     trade: Floats,
-    storage: Floats,
-    last: Floats,
-    cursors: Slots,
-    slots: Slots,
-    states: Slots,
     ends: Slots,
     actions: Floats,
     observations: NDArray[np.float32],
@@ -296,15 +291,16 @@ def _advance(
 
     The loops are short and apart so that the compiler turns each into vector instructions.
     """
+    tapes, cursors, storage, last, slots, states = now
     system, encoding, size = System(*system_fields), Encoding(*encoding_fields), storage.size
     invalid = first_invalid(encoding, actions)
     if invalid >= 0:
         return invalid
     for i in range(size):
-        flows[_NET, i] = tapes[i, cursors[i]]
+        flows[_NET, i] = tapes[i, unsigned(cursors[i])]
     for row in range(len(prices) if encoding.price_scale or encoding.export_scale else 0):
         for i in range(size):
-            trade[row, i] = prices[row, states[i]]
+            trade[row, i] = prices[row, unsigned(states[i])]
     _play(system, systems, encoding, expected_risk, storage, last, actions, trade, flows, rewards)
     for row in range(_PRICE, len(flows)):  # the price, what was sold, or both
         source = 0 if row == _PRICE and encoding.price_scale else len(prices)
@@ -316,28 +312,30 @@ def _advance(
         for i in range(size):
             own = _system_in(system, systems, i)
             edges[i] = physics.loss_edge(own, flows[_STORAGE, i], flows[_GENERATION, i])
+    for i in range(size):
+        if slots[i] >= ends[i]:
+            for flow in range(flows.shape[0]):
+                flows[flow, i] = 0.0
+            rewards[i], lost[i], edges[i] = 0.0, False, -np.inf
     run_out, final = False, len(signals) - 1
     after_final = 0 if encoding.period else final
     for i in range(size):
         if slots[i] < ends[i]:
             storage[i], last[i] = flows[_STORAGE, i], flows[_GENERATION, i]
-            slots[i] += 1
-            cursors[i] += 1
             states[i] = states[i] + 1 if states[i] < final else after_final
-            truncated[i] = slots[i] == ends[i]
-            run_out |= cursors[i] == tapes.shape[1]
-        else:
-            for flow in range(flows.shape[0]):
-                flows[flow, i] = 0.0
-            rewards[i], truncated[i], lost[i], edges[i] = 0.0, False, False, -np.inf
+    for i in range(size):
+        left = ends[i] - slots[i]
+        slots[i] += left > 0
+        cursors[i] += left > 0
+        run_out |= cursors[i] == tapes.shape[1]
+        truncated[i] = left == 1
     for i in range(size if width > 1 else 0):
-        branch = branches[i, min(cursors[i], tapes.shape[1] - 1)]
+        branch = branches[i, unsigned(min(cursors[i], tapes.shape[1] - 1))]
         if i == 0 or slots[i] != slots[i - 1]:
             first_of_slot = slots[i] % encoding.period * width
         states[i] = first_of_slot + branch
     if run_out:
         return _TAPE_RAN_OUT
-    now = tapes, cursors, storage, last, slots, states
     fill_observations(
         system, encoding, Layout(*layout_fields), signals, clock_shifts, *now, observations
     )
