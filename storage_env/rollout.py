@@ -137,14 +137,12 @@ def rollout(
             if not np.isfinite(nets).all():
                 checks.series("series", series)
         flows = run(problem, policy, nets, storage, first, last)
-        totals = Flows(*map(np.add.reduce, flows))
-        generation, losses = generation + totals.generation, losses + totals.lost
+        generation, losses = generation + flows.generation.sum(), losses + flows.lost.sum()
         if problem.prices_vary:
             cost += problem.cost_of(flows, np.arange(first, first + size), branches[0]).sum()
         else:
-            cost += physics.cost(
-                problem.system, problem.exogenous.prices_at(0), totals, totals.lost
-            )
+            terms = zip(problem.rates, flows, strict=True)
+            cost += sum(rate[0] * flow.sum() for rate, flow in terms if rate[0])
         storage, last = (
             float(physics.retained(problem.system, flows.level[-1])),
             float(flows.generation[-1]),
