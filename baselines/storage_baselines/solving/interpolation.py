@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from storage_env.checks import Floats
-from storage_env.compiled import inlined
+from storage_env.compiled import inlined, unsigned
 
 LINEAR, DOWN, UP = range(3)
 """A level between two points counts as both, so that its mean is kept; or as the lower or upper."""
@@ -33,22 +33,24 @@ class Grid(NamedTuple):
 
     def states(self, copies: int = 1) -> tuple[Floats, Floats]:
         """S and G_last at each entry of so many flattened tables."""
-        outputs = np.repeat(self.outputs, self.levels.size)
-        return np.tile(self.levels, copies * self.outputs.size), np.tile(outputs, copies)
+        storage, last = np.empty((2, copies, *self.shape))
+        storage[:], last[:] = self.levels, self.outputs[:, None]
+        return storage.ravel(), last.ravel()
 
 
 @inlined
 def locate(points: Floats, value: float, near: int) -> int:
     """The last point at or below a value, which is seldom far from the point `near`."""
-    low, high = 0, points.size
-    if near + 2 < high and points[near] <= value < points[near + 2]:
-        return near + (points[near + 1] <= value)
-    if value >= points[-1]:
-        return high - 1
+    near, low, high = unsigned(near), 0, points.size
+    if points[near] <= value:
+        if near + 1 == high or value < points[near + 1]:
+            return near
+        if near + 2 == high or value < points[near + 2]:
+            return unsigned(near + 1)
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if points[middle] <= value else (low, middle)
-    return low
+    return unsigned(low)
 
 
 @inlined
@@ -70,11 +72,14 @@ def between(
 def value_at(grid: Grid, table: Floats, level: float, output: float, near: Any) -> float:
     """A table's value at a state. `near` is left holding the row and column found."""
     column, right = between(grid.levels, level, near[1], grid.rounding, grid.snap)
-    near[1], beside = column, column + (right > 0.0)
+    near[1] = column
     if grid.outputs.size == 1:
-        return table[0, column] + right * (table[0, beside] - table[0, column])
+        return _along(table[0], column, right)
     row, up = between(grid.outputs, output, near[0], LINEAR, grid.snap)
-    near[0], above = row, row + (up > 0.0)
-    lower = table[row, column] + right * (table[row, beside] - table[row, column])
-    upper = table[above, column] + right * (table[above, beside] - table[above, column])
-    return lower + up * (upper - lower)
+    near[0], lower = row, _along(table[row], column, right)
+    return lower + up * (_along(table[row + 1], column, right) - lower) if up else lower
+
+
+@inlined
+def _along(values: Floats, below: int, share: float) -> float:
+    return values[below] + share * (values[below + 1] - values[below]) if share else values[below]
