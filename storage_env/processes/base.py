@@ -72,7 +72,7 @@ class Law(Source):
     def cells(self, edges: Floats, slot: int = 0) -> tuple[Floats, Floats]:
         """The probability of Δ between neighbouring edges of each row, and its mean there."""
         chance, integral = self.cumulative(edges, slot)
-        widths, mass, depth = np.diff(edges), np.diff(chance), np.diff(integral)
+        widths, mass, depth = (each[..., 1:] - each[..., :-1] for each in (edges, chance, integral))
         np.maximum(mass, 0.0, out=mass)
         depth -= chance[..., :-1] * widths
         depth /= mass + 1e-290  # how far under its upper edge a cell's mean lies

@@ -6,13 +6,15 @@ import pytest
 from scipy import optimize, stats
 
 from storage_baselines import TwoThreshold, evaluate, solve
+from storage_baselines.solving.cells import cells_of
 from storage_baselines.solving.greedy import Search, best_moves
 from storage_baselines.solving.grid import grid_of
-from storage_baselines.solving.interpolation import Grid
+from storage_baselines.solving.interpolation import DOWN, LINEAR, UP, Grid
 from storage_baselines.solving.reference import search
 from storage_baselines.solving.thresholds import threshold_cost, threshold_run
 from storage_baselines.theory import LaplaceSystem
 from storage_env import physics
+from storage_env.arrays import on_numpy
 from storage_env.problem import problem_of
 from storage_env.rollout import Thresholds
 from storage_env.sources import Empirical
@@ -146,6 +148,37 @@ def test_the_search_finds_the_best_level_of_a_rugged_value_function(limit, falli
         totals = np.interp(tried, grid, value) + generation
         assert low <= best <= high
         assert totals[0] <= totals.min() + 1e-9
+
+
+@pytest.mark.parametrize("rounding", [LINEAR, DOWN, UP])
+def test_the_search_gives_each_state_its_own_table_and_price(rounding):
+    generator = np.random.default_rng(0)
+    system, grid = problem_of("Tradeoff-v0").system, np.linspace(0, 100, 51)
+    values, buy = generator.normal(0, 10, (3, 51)), np.array([1.0, 3.0, -2.0])
+    branch = np.repeat(np.int32([0, 2, 1, 0]), [300, 1, 128, 171])  # runs of all lengths
+    storage, net = generator.uniform(0, 100, 600), generator.normal(0, 30, 600)
+    search = Search(system, physics.Reach(True, False), Grid(grid, np.zeros(1), rounding))
+    known = values[:, None].copy(), np.array([buy, 0 * buy]), branch
+    levels, _ = best_moves(search, *known, storage, 0 * net, net)
+    for own, s, d, best in zip(branch, storage, net, levels, strict=True):
+        high = physics.level(system, s, d + 20)
+        tried = np.r_[best, np.linspace(0, high, 200), grid[grid < high], grid[grid < high] + 1e-7]
+        places = {LINEAR: tried / 2, DOWN: (tried + 1e-10) // 2, UP: -((1e-10 - tried) // 2)}
+        totals = np.interp(places[rounding], np.arange(51), values[own])
+        totals += buy[own] * on_numpy.settle(system, s, d, tried, 0, 20).generation
+        assert 0 <= best <= high + physics.ROUNDING
+        assert totals[0] <= totals.min() + 1e-6
+
+
+@pytest.mark.parametrize("limits", [(15, 15), (7, 200), (200, 7), (0, 0)])
+def test_cells_give_the_exact_mean_move_under_rate_limits(limits):
+    problem = problem_of("Tradeoff-v0", charge_limit=limits[0], discharge_limit=limits[1])
+    grid = grid_of(problem, 8)
+    (cells,) = cells_of(problem, grid, 1)
+    levels = on_numpy.level(problem.system, cells.states.storage, cells.states.net)
+    nets = stats.laplace(0, 13.99).ppf((np.arange(100_000) + 0.5) / 100_000)
+    expected = [on_numpy.level(problem.system, s, nets).mean() for s in grid.levels]
+    assert np.bincount(cells.point, cells.probability * levels) == pytest.approx(expected, abs=1e-5)
 
 
 def test_what_is_proven():

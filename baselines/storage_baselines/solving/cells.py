@@ -6,6 +6,7 @@ and the integral over Δ is exact. With several outputs that would be too many, 
 one set of cells. A law of few values needs none.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ from storage_env.problem import Problem
 SHARED_CELLS = 20
 """On the coarsest grid with several outputs."""
 _TAILS = (-24.0, 10.0)  # in spreads of Δ; the outer cells hold what lies beyond
+_CACHED = 2**14  # edges at a time, few enough to stay in the processor's cache
 
 
 class States(NamedTuple):
@@ -49,33 +51,35 @@ def cells_of(
     problem: Problem, grid: Grid, phases: int, extra_edges: Callable[[int], Floats] | None = None
 ) -> Iterator[Cells]:
     """The cells of each slot. `extra_edges` gives further ends for them, a row for each level."""
-    edges = None
+    width, points, known = problem.exogenous.width, math.prod(grid.shape), np.empty(0)
+    blocks: list[Floats] = []
     for slot in range(phases):
         if grid.outputs.size > 1:
-            net, probability = shared_cells(problem, slot, SHARED_CELLS * grid.splits)
+            parts = [_at_each(points, *shared_cells(problem, slot, SHARED_CELLS * grid.splits))]
         elif has_few_values(problem):
-            net, probability = problem.exogenous.outcomes(slot)
+            parts = [_at_each(points, *problem.exogenous.outcomes(slot))]
         else:
-            if edges is None or extra_edges:
+            if not blocks or extra_edges:
                 edges = _edges(problem, grid.levels, extra_edges(slot) if extra_edges else None)
-            probability, net = law_of(problem).cells(edges, slot)
-        yield _possible(problem, grid, slot, net, probability)
+                blocks = np.array_split(edges, math.ceil(edges.size / _CACHED))
+            parts = [_possible(*law_of(problem).cells(each, slot)) for each in blocks]
+        counts, probability, net = map(np.concatenate, zip(*parts, strict=True))
+        if not np.array_equal(counts, known):  # most slots can share these arrays
+            known, point = counts, np.repeat(np.arange(counts.size, dtype=np.int32), counts)
+            storage, last = (np.repeat(each, counts) for each in grid.states(width))
+            branch = point // points
+        yield Cells(States(slot, branch, storage, last, net), point, probability)
 
 
-def _possible(problem: Problem, grid: Grid, slot: int, net: Floats, probability: Floats) -> Cells:
-    width, points = problem.exogenous.width, grid.outputs.size * grid.levels.size
-    shape = width, points, net.shape[-1]
-    net, probability = (
-        np.broadcast_to(each.reshape(width, -1, shape[2]), shape) for each in (net, probability)
-    )
+def _at_each(points: int, net: Floats, probability: Floats) -> tuple[np.ndarray, ...]:
+    """The same cells at every point, from a row for each branch."""
+    return _possible(*(np.atleast_2d(each).repeat(points, axis=0) for each in (probability, net)))
+
+
+def _possible(probability: Floats, net: Floats) -> tuple[np.ndarray, ...]:
+    """How many cells of each row can occur, and those cells."""
     possible = probability > 0
-    counts = possible.sum(axis=2).ravel()
-    point = np.repeat(np.arange(counts.size, dtype=np.int32), counts)
-    storage, last = grid.states(width)
-    last = np.repeat(last, counts) if last.any() else np.zeros(point.size)
-    branch = point // points if width > 1 else np.zeros(point.size, np.int32)
-    states = States(slot, branch, np.repeat(storage, counts), last, net[possible])
-    return Cells(states, point, probability[possible])
+    return possible.sum(axis=1), probability[possible], net[possible]
 
 
 def _span(problem: Problem) -> tuple[float, float]:
@@ -88,7 +92,13 @@ def _edges(problem: Problem, levels: Floats, extra: Floats | None) -> Floats:
     powers = dynamics.powers(
         problem, levels[:, None], np.minimum(levels / physics.retained(system, 1.0), levels[-1])
     )
-    powers = np.clip(powers, -system.discharge_limit, system.charge_limit)
+    low, high = -system.discharge_limit, system.charge_limit
+    # Of the levels that a rate limit puts out of reach, one on each side is enough.
+    first, stop = (powers <= low).sum(axis=1).clip(1) - 1, (powers < high).sum(axis=1) + 1
+    if (reached := (stop - first).max()) < levels.size:
+        columns = np.minimum(first[:, None] + np.arange(reached), levels.size - 1)
+        powers = np.take_along_axis(powers, columns, axis=1)
+    powers = powers.clip(low, high)
     offsets = set(
         physics.bus_corners(system, *physics.output_range(system, problem.initial_generation))
     )
@@ -96,7 +106,9 @@ def _edges(problem: Problem, levels: Floats, extra: Floats | None) -> Floats:
         np.tile(span, (levels.size, 1)),
         *(powers - each for each in offsets if abs(each) < np.inf),
     ]
-    return np.sort(np.clip(np.hstack(parts if extra is None else [*parts, extra]), *span), axis=1)
+    edges = np.hstack(parts if extra is None else [*parts, extra])
+    edges.sort(kind="stable")  # which merges the sorted parts
+    return edges.clip(*span, out=edges)
 
 
 def shared_cells(
