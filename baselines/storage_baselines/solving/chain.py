@@ -1,7 +1,7 @@
 """The Markov chain of a policy on a grid, and its long-run means."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +14,7 @@ from storage_baselines.solving.markov import Transitions
 from storage_env import dynamics, physics
 from storage_env.arrays import on_numpy
 from storage_env.checks import Floats
-from storage_env.compiled import compiled
+from storage_env.compiled import compiled, unsigned
 from storage_env.physics import Flows, Prices, System
 from storage_env.problem import Problem
 
@@ -61,10 +61,10 @@ def stage_of(problem: Problem, grid: Grid, cells: Cells, moves: tuple[Floats, Fl
     means = Flows(*_mean_flows(problem.system, size, *weights, *states, *moves).T)
     means = means._replace(lost=dynamics.risk(problem, storage, last, slot, branch))
     after = dynamics.retained(problem, moves[0]), moves[1]
-    decisions = sparse.csr_array(_shared_out(grid, size, *weights, *after), (size, size))
     # Cells that end at every level fill the matrix anyway.
-    if size <= _SMALL or (size == grid.levels.size and grid.rounding == LINEAR):
-        decisions = decisions.toarray()
+    dense = size <= _SMALL or (size == grid.levels.size and grid.rounding == LINEAR)
+    parts = _shared_out(grid, size, dense, *weights, after)
+    decisions = parts[0].reshape(size, size) if dense else sparse.csr_array(parts, (size, size))
     transitions = Transitions(decisions, exogenous.transitions(slot))
     return Stage(transitions, means, problem.cost_of(means, slot, branch))
 
@@ -93,9 +93,8 @@ def _start(problem: Problem, grid: Grid) -> Floats:
     if problem.initial_storage is None and grid.levels.size > 1:
         levels, weights = (grid.levels[1:] + grid.levels[:-1]) / 2, np.diff(grid.levels)
     moves = levels, np.full(levels.size, problem.initial_generation)
-    shares, points, _ = _shared_out(grid, 1, np.zeros(levels.size, np.int32), weights, *moves)
-    table = np.bincount(points, shares / weights.sum(), math.prod(grid.shape))
-    return np.outer(problem.exogenous.distribution(0), table).ravel()
+    table = _shared_out(grid, 1, True, np.zeros(levels.size, np.int32), weights, moves)[0]
+    return np.outer(problem.exogenous.distribution(0), table / weights.sum()).ravel()
 
 
 def burn_in(problem: Problem) -> float:
@@ -126,21 +125,21 @@ def _mean_flows(
         _, ceiling = physics.output_range(system, last[i])
         flows = physics.settle(system, storage[i], net[i], levels[i], generation[i], ceiling)
         for flow in range(_FLOW_COUNT):
-            means[point[i], flow] += probability[i] * flows[flow]
+            means[unsigned(point[i]), flow] += probability[i] * flows[flow]
     return means
 
 
 @compiled
 def _shared_out(
-    grid: Grid, size: int, point: np.ndarray, probability: Floats, levels: Floats, outputs: Floats
+    grid: Grid, size: int, dense: bool, point: np.ndarray, probability: Floats, moves: Any
 ) -> tuple[Floats, np.ndarray, np.ndarray]:
-    """Where each point's moves land, as a compressed sparse row matrix.
+    """Where each point's moves land, as a compressed sparse row matrix, or if `dense` a flat one.
 
     Adding up as it goes takes a tenth of the memory that `scipy.sparse.coo_array` would.
     """
-    width, points = grid.levels.size, grid.levels.size * grid.outputs.size
-    most = min(4 * point.size, size * points)
-    shares, columns = np.empty(most), np.empty(most, np.int32)
+    (levels, outputs), width, points = moves, grid.levels.size, grid.levels.size * grid.outputs.size
+    most, length = min(4 * point.size, size * points), max(size, points)
+    shares, columns = np.zeros(size * length) if dense else np.empty(most), np.empty(most, np.int32)
     starts, places = np.zeros(size + 1, np.int32), np.full(points, -1)
     count = row = column = i = 0
     for source in range(size):
@@ -150,12 +149,13 @@ def _shared_out(
             column, right = between(grid.levels, levels[i], column, grid.rounding, grid.snap)
             for above in range(1 + (up > 0)):
                 for beside in range(1 + (right > 0)):
-                    target = (row + above) * width + column + beside
-                    if places[target] < starts[source]:
+                    target = unsigned((row + above) * width + column + beside)
+                    if not dense and places[target] < starts[source]:
                         places[target], shares[count] = count, 0.0
                         columns[count], count = first_of_branch + target, count + 1
+                    place = source * length + first_of_branch + target if dense else places[target]
                     share = (up if above else 1 - up) * (right if beside else 1 - right)
-                    shares[places[target]] += share * probability[i]
+                    shares[unsigned(place)] += share * probability[i]
             i += 1
         starts[source + 1] = count
-    return shares[:count].copy(), columns[:count].copy(), starts
+    return shares if dense else shares[:count].copy(), columns[:count].copy(), starts
