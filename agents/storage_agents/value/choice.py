@@ -5,7 +5,7 @@ column of the prices, is its own.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from storage_baselines.solving import interpolation
 from storage_baselines.solving.greedy import Search, best_moves, totals_of
 from storage_env import encoding as codes
 from storage_env import physics
+from storage_env.arrays import on_numpy
 from storage_env.checks import Floats
 from storage_env.compiled import compiled, inlined
 from storage_env.encoding import Encoding
@@ -52,10 +53,10 @@ def backups(
     search = rules.search
     if rules.encoding.levels:
         actions = best_actions(search, rules.encoding, *known, *states)
-        moves = _moves(rules.system, rules.encoding, *states, actions)
+        levels, generation = on_numpy.act(rules.system, rules.encoding, *states, actions)[:2]
     else:
-        moves = best_moves(search, *known, *states)
-    return totals_of(search, *known, *states, *moves, counts_loss)
+        levels, generation = best_moves(search, *known, *states)
+    return totals_of(search, *known, *states, levels, generation, counts_loss)
 
 
 @compiled
@@ -73,7 +74,7 @@ def best_actions(
     levels, generation = best_moves(search, tables, prices, branch, storage, last, net)
     for i in range(net.size):
         state = storage[i], last[i], net[i]
-        actions[i] = _action_for(search, encoding, *state, levels[i], generation[i])
+        actions[i] = _action_for(search, encoding, state, (levels[i], generation[i]))
         if encoding.levels:
             centre, least = round((actions[i] + 1.0) / 2.0 * (encoding.levels - 1)), math.inf
             for action in range(
@@ -90,44 +91,20 @@ def best_actions(
 
 
 @inlined
-def _action_for(
-    search: Search,
-    encoding: Encoding,
-    storage: float,
-    last: float,
-    net: float,
-    level: float,
-    generation: float,
-) -> float:
+def _action_for(search: Search, encoding: Encoding, state: Any, move: Any) -> float:
     """The ends are asked for in full, so that no rounding leaves the store a hair short of them."""
-    system, move = search.system, (level, generation)
+    system, (storage, last, net) = search.system, state
     floor, ceiling = physics.output_range(system, last)
-    least, greatest, natural = physics.corners(system, search.reach, storage, net, floor, ceiling)[
-        :3
-    ]
-    if physics.offer(system, storage, net, floor, ceiling, greatest)[:2] == move:
+    slot = storage, net, floor, ceiling
+    least, greatest, natural = physics.corners(system, search.reach, *slot)[:3]
+    if physics.offer(system, *slot, greatest)[:2] == move:
         return 1.0
-    action = codes.action_for(system, encoding, storage, last, level, generation)
-    if (
-        codes.reach(encoding).spills
-        and physics.offer(system, storage, net, floor, ceiling, natural)[:2] == move
-    ):
+    action = codes.action_for(system, encoding, storage, last, *move)
+    if codes.reach(encoding).spills and physics.offer(system, *slot, natural)[:2] == move:
         action = codes.share(net + floor, codes.full_power(system, net + floor > 0.0))
-    elif physics.offer(system, storage, net, floor, ceiling, least)[:2] == move:
+    elif physics.offer(system, *slot, least)[:2] == move:
         action = -1.0
     return physics.clip(action, -1.0, 1.0)
-
-
-@compiled
-def _moves(
-    system: System, encoding: Encoding, storage: Floats, last: Floats, net: Floats, actions: Floats
-) -> tuple[Floats, Floats]:
-    levels, generation = np.empty(net.size), np.empty(net.size)
-    for i in range(net.size):
-        levels[i], generation[i] = codes.act(
-            system, encoding, storage[i], last[i], net[i], actions[i]
-        )[:2]
-    return levels, generation
 
 
 @compiled

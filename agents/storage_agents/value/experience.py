@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from storage_agents.value.grid import Grid
+from storage_baselines.solving.interpolation import Grid
 from storage_env import dynamics
 from storage_env.checks import Floats
 from storage_env.problem import Problem

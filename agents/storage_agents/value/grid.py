@@ -19,11 +19,6 @@ class Grid(NamedTuple):
     levels: Floats
     outputs: Floats
 
-    def states(self) -> tuple[Floats, Floats]:
-        """S and G at each entry of a flattened table."""
-        levels, outputs = self
-        return np.tile(levels, outputs.size), np.repeat(outputs, levels.size)
-
     def widths(self) -> Floats:
         """The MW that each slope spans: all those along S, then those along G at a full store."""
         along_storage = np.repeat(np.diff(self.levels), self.outputs.size)

@@ -64,11 +64,11 @@ def value_learning(
     rules = policy.rules._replace(tries=settings["tries"][0])
     budget, grid = settings["steps"], rules.grid
     batch = min(_batch_size(problem, settings), budget)
-    storage, last = (np.tile(each, batch) for each in grid.states())
+    storage, last = rules.search.grid.states(batch)
     storage = dynamics.retained(problem, storage)
     branch = np.repeat(np.arange(batch, dtype=np.int32), storage.size // batch)
     decay = 0.0 if problem.law else settings["weight_decay"]
-    risks = risk_costs(problem, grid) if problem.expected_risk else None
+    risks = risk_costs(problem, rules.search.grid) if problem.expected_risk else None
 
     for steps in range(done + batch, budget + batch, batch):
         observations, after = experience.steps(generator, batch)
