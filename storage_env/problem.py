@@ -227,7 +227,7 @@ class Problem:
         if isinstance(self.source, Replay):
             return self.source.values
         if self.law:
-            raise ValueError(f"{self.task} draws from a law, and has no series.")
+            raise ValueError(f"{self.task} draws from a distribution, and has no series.")
         raise ValueError(
             f"The source {type(self.source).__name__} is neither a Law nor a series, so it has no "
             "known optimum to score against; subclass Law, or give a long draw of it as the source."
@@ -354,7 +354,7 @@ def resolve(task: str, overrides: Mapping[str, Any]) -> Problem:
     system = arguments.system_of(values, slot_hours, sells)
     if expected_risk and (not isinstance(source, Law) or isinstance(source, Markov)):
         raise ValueError(
-            "risk='expected' needs a source with a known law of independent draws; "
+            "risk='expected' needs a source with a known distribution of independent draws; "
             "on a replayed series or a Markov chain use risk='realized'."
         )
     for name in given.keys() & {"price", "export_price"}:

@@ -23,7 +23,9 @@ __all__ = [
 def _iid_law(source: Any) -> Law:
     law = as_source(source)
     if not isinstance(law, Law) or law.period != 1:
-        raise ValueError("The propositions need an IID law; for a series use Empirical(series).")
+        raise ValueError(
+            "The propositions need an IID distribution; for a series use Empirical(series)."
+        )
     return law
 
 
@@ -175,7 +177,7 @@ def two_slot_thresholds(task: Any, **overrides: Any) -> Thresholds:
     capacity, efficiency = system.storage_capacity, system.discharge_efficiency
     problem.require_only(by="Proposition 7")
     if not isinstance(law, Laplace | Distribution):
-        raise ValueError("Proposition 7 needs an IID law with a density.")
+        raise ValueError("Proposition 7 needs an IID distribution with a density.")
     if system.charge_limit < capacity / system.charge_efficiency or (
         system.discharge_limit < capacity * efficiency
     ):

@@ -40,7 +40,7 @@ def start_option(problem: Problem, options: Mapping[str, Any] | None) -> int | N
     if not options or "start" not in options:
         return None
     if not problem.replays:
-        raise ValueError("The reset option 'start' needs a replayed series, not a law.")
+        raise ValueError("The reset option 'start' needs a replayed series, not a distribution.")
     return checks.integer("start", options["start"], 0, problem.series.size - 1)
 
 

@@ -69,7 +69,9 @@ class Markov(Law):
                 number of bins of each, as a pair.
         """
         if isinstance(series, Law):
-            raise ValueError("A chain is fitted to a series; a law can be solved as it is.")
+            raise ValueError(
+                "A chain is fitted to a series; a distribution can be solved as it is."
+            )
         if not isinstance(series, Replay):
             series = from_pandas(series) if hasattr(series, "hasnans") else Replay(series)
         if series.export_prices is not None and not series.sells_at_price:

@@ -113,7 +113,10 @@ def from_scipy(frozen: Any) -> Law:
         return Empirical(family.xk - family.xk[0] + frozen.support()[0], family.pk)
     lowest, highest = _tail_end(frozen.ppf), _tail_end(frozen.isf)
     limits.size(
-        "The number of values of a discrete law", highest - lowest + 1, 1, limits.LAW_VALUES
+        "The number of values of a discrete distribution",
+        highest - lowest + 1,
+        1,
+        limits.LAW_VALUES,
     )
     values = np.arange(lowest, highest + 1)
     return Empirical(values, frozen.pmf(values))

@@ -174,7 +174,7 @@ def test_beating_a_theorem_is_reported_as_a_bug(monkeypatch):
 @pytest.mark.parametrize(
     ("agent", "options", "message"),
     [
-        ("optimal", {"source": SERIES, "method": "exact"}, "needs a known law"),
+        ("optimal", {"source": SERIES, "method": "exact"}, "needs a known distribution"),
         ("optimal", {"method": "replayed"}, "needs a series"),
         ("optimal", {"source": SERIES, "loss_weight": 5, "generation_capacity": 9}, "No optimal"),
         ("two-threshold:5", {}, "two levels"),

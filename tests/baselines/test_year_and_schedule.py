@@ -149,4 +149,6 @@ def test_every_agent_meets_the_same_sample_episode(agent):
     env = gym.make("Storage/Tradeoff-v0")
     env.reset(seed=0)
     nets = [env.step([0.0])[4]["net_generation"] for _ in range(20)]
-    assert evaluate(agent, "Tradeoff-v0", schedule=True).schedule.net_generation[:20].tolist() == nets
+    assert (
+        evaluate(agent, "Tradeoff-v0", schedule=True).schedule.net_generation[:20].tolist() == nets
+    )

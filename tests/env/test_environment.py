@@ -178,7 +178,7 @@ HOURLY = pd.Series([1.0, 2, 3], pd.date_range("2020-01-01", periods=3, freq="h")
         ({"source": []}, "non-empty"),
         ({"source": HOURLY[::-1]}, "evenly rising"),
         ({"source": HOURLY, "slot_hours": 0.5}, "slot_hours must be 1"),
-        ({"source": [1, 2], "risk": "expected"}, "known law"),
+        ({"source": [1, 2], "risk": "expected"}, "known distribution"),
         ({"source": stats.cauchy()}, "finite standard deviation"),
         ({"source": {"kind": "laplace", "scael": 3}}, "scael"),
     ],

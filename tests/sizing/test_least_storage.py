@@ -167,7 +167,7 @@ def test_a_fitted_tail_that_the_series_contradicts_is_doubted():
         ({}, "Give a goal"),
         ({"max_loss": 2}, r"max_loss must be a number in \[0, 1\]"),
         ({"max_generation": math.nan}, "max_generation must be"),
-        ({"max_loss": 0.1, "fitted_tail": True}, "known law"),
+        ({"max_loss": 0.1, "fitted_tail": True}, "known distribution"),
         ({"max_loss": 0.1, "fitted_tail": True, "source": [1, 1]}, "never varies"),
     ],
 )

@@ -147,7 +147,10 @@ def grade(
         print_json(grades[0].as_dict())
     elif is_class:
         _print_class(grades)
-        written = [f"the gradebook {out}", *([f"feedback files in {feedback}/"] if feedback else [])]
+        written = [
+            f"the gradebook {out}",
+            *([f"feedback files in {feedback}/"] if feedback else []),
+        ]
         written += [f"{sites[site]}, out of {most:g}" for site, most in maxima.items()]
         say(f"Wrote {'; '.join(map(str, written))}.")
     else:

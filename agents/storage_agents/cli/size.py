@@ -44,7 +44,7 @@ _HEADINGS = {
     "least_loss": "Least loss of load",
 }
 _METHODS = {
-    "exact": "long-run means under the law",
+    "exact": "long-run means under the known distribution",
     "replayed": "means along {:,} slots of the series",
     "fitted-tail": "means along {:,} slots of the series, with losses by a fitted Laplace tail",
 }

@@ -67,7 +67,10 @@ def solve(
         rows.insert(1, ("Solved for", f"{found.model}; no bound on the series itself"))
     print_table(None, rows)
     if found.resampled:
-        say("A series has no law: all but the last row are for IID draws from its train split.")
+        say(
+            "A series has no known distribution: all but the last row are for IID draws from its "
+            "train split."
+        )
 
 
 def _cost(found: "Solution") -> str:

@@ -69,8 +69,8 @@ def _source(default: Assignment, table: Any) -> dict[str, Any]:
         key not in free and value != recipe.get(key) for key, value in table.items()
     ):
         raise ValueError(
-            f"{default.name} is written for a {recipe['kind']} law of mean 0, so its source must "
-            f"be a table that changes only {', '.join(free)}."
+            f"{default.name} is written for a {recipe['kind']} distribution of mean 0, so its "
+            f"source must be a table that changes only {', '.join(free)}."
         )
     for key in table.keys() & free:
         low = 0 if key == "peak_hour" else _LEAST

@@ -36,7 +36,7 @@ class StochasticDynamic:
     def __init__(self, env: Any, states: int | tuple[int, int] | None = None) -> None:
         self.problem = problem = problem_of(env)
         if problem.law:
-            raise ValueError(f"{problem.task} here has a known law to solve; use Optimal.")
+            raise ValueError(f"{problem.task} here has a known distribution to solve; use Optimal.")
         train = problem.changed(split="train")
         size = train.series.size
         period = 1 if train.first_hour is None else fitting.slots_in_cycle(train.slot_hours)

@@ -93,7 +93,9 @@ def _require_chain(controller: Controller) -> None:
     if problem.period > _MOST_PHASES:
         raise NoExactScore(f"a day of over {_MOST_PHASES} slots has too many states")
     if rounding.has_steps(problem) if problem.exogenous.chain else rounding.has_few_values(problem):
-        raise NoExactScore("a law of few values leads it to exact levels, which a grid would blur")
+        raise NoExactScore(
+            "a distribution with few values leads it to exact levels, which a grid would blur"
+        )
     if rounding.is_vast(problem):
         raise NoExactScore("the store is so large that float32 rounding steers it")
 

@@ -84,13 +84,13 @@ def replays(problem: Problem, method: str | None) -> bool:
     is_series = series_length(problem) is not None
     if is_series and method not in (None, "replayed"):
         raise ValueError(
-            f"The method {method!r} needs a known law, but {problem.task} here replays a "
-            "series; use 'replayed', or source=Empirical(series) for IID draws from it."
+            f"The method {method!r} needs a known distribution, but {problem.task} here replays "
+            "a series; use 'replayed', or source=Empirical(series) for IID draws from it."
         )
     if not is_series and method == "replayed":
         raise ValueError(
-            f"The method 'replayed' needs a series, but {problem.task} here draws from a law; "
-            "use 'exact' or 'simulated'."
+            f"The method 'replayed' needs a series, but {problem.task} here draws from a "
+            "distribution; use 'exact' or 'simulated'."
         )
     return is_series
 

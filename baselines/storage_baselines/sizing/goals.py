@@ -217,8 +217,8 @@ def _doubts(sizing: Sizing, rough: bool) -> list[str]:
         doubts.append(
             f"A series of {sizing.slots:,} slots is too short to show a loss probability under "
             f"{min(_RULE_OF_THREE / sizing.slots, 1):.2g}, so the answer holds for this series "
-            "only. The paper's way out is a fitted law's tail, evaluated along the path: "
-            "use --fitted-tail (fitted_tail=True)."
+            "only. The paper's way out is a fitted distribution's tail, evaluated along the "
+            "path: use --fitted-tail (fitted_tail=True)."
         )
     if sizing.method == "fitted-tail" and sizing.slots and sizing.observed_losses:
         expected = sizing.slots * (sizing.loss_of_load_probability or 0.0)

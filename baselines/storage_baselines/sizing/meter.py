@@ -141,8 +141,8 @@ def meter_of(task: Any, fitted_tail: bool = False, **overrides: Any) -> Meter:
     if problem.law:
         if fitted_tail:
             raise ValueError(
-                f"The fitted tail is for a series, but {problem.task} draws from a known law, "
-                "whose own tail is already used."
+                f"The fitted tail is for a series, but {problem.task} draws from a known "
+                "distribution, whose own tail is already used."
             )
         return Meter(problem)
     if "split" not in problem.overrides:

@@ -23,7 +23,7 @@ STORAGE_CAPACITY = 150.0  # Smax
 
 
 def make_env(copies: int, risk: str = "realized") -> StorageVecEnv:
-    """Copies of your system. With risk="expected", a slot is charged the chance of a loss."""
+    """Copies of your system. With risk="expected", a slot pays for the probability of a loss."""
     return StorageVecEnv(
         "DailyCycle-v0",
         copies,

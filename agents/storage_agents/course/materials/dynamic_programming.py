@@ -15,7 +15,7 @@ DISCHARGE_EFFICIENCY = 0.7745966692414834  # ηd
 
 
 def net_cells(count: int = 600) -> tuple[np.ndarray, np.ndarray]:
-    """Values of Δ and their probabilities, which stand in for the Laplace law."""
+    """Values of Δ and their probabilities, which stand in for the Laplace distribution."""
     edges = np.linspace(-10, 10, count + 1)
     below = np.where(edges < 0, np.exp(edges) / 2, 1 - np.exp(-edges) / 2)
     below[0], below[-1] = 0, 1
@@ -48,14 +48,14 @@ def value_iteration(levels: int = 41) -> tuple[np.ndarray, np.ndarray, float]:
     """The grid from 0 to Smax, the relative value V at each level, and the cost per slot g."""
     # begin solution
     grid = np.linspace(0, STORAGE_CAPACITY, levels)
-    nets, chances = net_cells()
+    nets, probabilities = net_cells()
     # The axes are S, Δ and the level aimed at. Clipping makes both ends of the reach candidates.
     storage, net = grid[:, None, None], nets[None, :, None]
     candidates = np.clip(grid, *reach(storage, net))
     costs = slot_cost(storage, net, candidates)
     values = np.zeros(levels)
     for _ in range(1000):
-        improved = (costs + np.interp(candidates, grid, values)).min(axis=2) @ chances
+        improved = (costs + np.interp(candidates, grid, values)).min(axis=2) @ probabilities
         gains = improved - values
         values = improved - improved[-1]
         if np.ptp(gains) < 1e-4 * abs(gains.mean()):

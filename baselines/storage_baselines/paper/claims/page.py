@@ -22,9 +22,9 @@ held for one slot.
 """
 _MODEL = f"""
 Δ is IID Laplace with 1/λ = {setting.LAW.scale} MW, and Gmax = {setting.GENERATION_CAPACITY:g} MW
-unless the row sets it or the proposition lifts it. That law's σ is {setting.LAW.std:.2f} MW and
-that of the paper's wind errors {setting.PAPER_ERROR_STD} MW. The paper does not always say which
-it means, so the claims that come close are tested with both.
+unless the row sets it or the proposition lifts it. That distribution's σ is
+{setting.LAW.std:.2f} MW and that of the paper's wind errors {setting.PAPER_ERROR_STD} MW. The paper
+does not always say which it means, so the claims that come close are tested with both.
 """
 _DATA = f"""
 The paper's series are not available, so a claim that fails here fails on our stand-ins, and may

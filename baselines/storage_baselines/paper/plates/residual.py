@@ -87,7 +87,7 @@ def stationary_laws(with_wind: bool) -> Plate:
         meter = meter_of(setting.wind(storage_capacity=_STATIONARY_CAPACITY))
         storage, generation, _ = meter.replay(LEAST_GENERATION)
     figure, (left, right) = canvas(
-        f"Stationary laws under least generation, α = {setting.EFFICIENCIES[0]}, "
+        f"Stationary distributions under least generation, α = {setting.EFFICIENCIES[0]}, "
         f"Smax = {_STATIONARY_CAPACITY:g} MW, {SUBTITLE}",
         columns=2,
     )
