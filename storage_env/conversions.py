@@ -12,7 +12,7 @@ from storage_env.problem import Problem, problem_of
 
 
 def observation_to_mw(env: Any, observation: ArrayLike) -> tuple[Any, Any]:
-    """The stored power S and net generation Δ in an observation, or in a batch of them."""
+    """Return the level S and net generation Δ in MW, from an `observation` of `env` or a batch."""
     problem = problem_of(env)
     values = _checked(problem, observation)
     storage, net = values[..., problem.layout.storage], values[..., problem.layout.net]
@@ -20,7 +20,7 @@ def observation_to_mw(env: Any, observation: ArrayLike) -> tuple[Any, Any]:
 
 
 def last_generation(env: Any, observation: ArrayLike) -> Any:
-    """The generator's last output in MW, in an observation or a batch under a ramp limit."""
+    """Return G_last in MW, from an `observation` or a batch. `env` must have a ramp limit."""
     problem = problem_of(env)
     if not problem.ramped:
         raise ValueError("The last generation is observed only with a finite ramp_limit.")
@@ -29,7 +29,7 @@ def last_generation(env: Any, observation: ArrayLike) -> Any:
 
 
 def current_price(env: Any, observation: ArrayLike) -> Any:
-    """The price in an observation or a batch, which is 1 if the task has none."""
+    """Return the price per MWh in an `observation` of `env` or a batch, or 1 if it has none."""
     problem = problem_of(env)
     return prices_seen(problem.encoding, _checked(problem, observation)).buy
 
@@ -52,9 +52,10 @@ def _checked(problem: Problem, observation: ArrayLike) -> NDArray[np.float64]:
 
 
 def generation_to_action(env: Any, generation: ArrayLike, observation: ArrayLike) -> Any:
-    """The action nearest to a wanted G in MW, with the storage absorbing the rest of Δ.
+    """Return the action of `env` nearest to a wanted `generation` in MW, at an `observation`.
 
-    Only `action="generation"` can run the generator into a store that takes no more.
+    It takes a batch too. The store absorbs the rest of Δ. Only `action="generation"` can run the
+    generator into a store that takes no more.
     """
     problem, generation = problem_of(env), np.asarray(generation, np.float64)
     if np.isnan(generation).any():
@@ -69,9 +70,9 @@ def generation_to_action(env: Any, generation: ArrayLike, observation: ArrayLike
 
 
 def power_to_action(env: Any, power: ArrayLike, observation: ArrayLike | None = None) -> Any:
-    """The action nearest to a wanted bus-side power in MW (positive charges), or to a batch.
+    """Return the action of `env` nearest to a wanted `power` in MW at the bus, or to a batch.
 
-    Unless `action="power"`, the answer depends on the state, so give the observation too.
+    A positive power charges. Unless `action="power"`, the answer needs the `observation` too.
     """
     problem = problem_of(env)
     system, power = problem.system, np.asarray(power, np.float64)

@@ -54,9 +54,11 @@ DATA_KINDS = ("wind", "caiso", "home", "market", "file")
 
 
 def as_source(source: Any, power_unit: str = "MW") -> Source:
-    """Accept a source, a recipe or its kind, a frozen SciPy distribution, or a series.
+    """Return the `Source` that a value of the environment's argument `source` stands for.
 
-    A file is read into `power_unit`. Any other source is taken to be in it already.
+    Args:
+        source: A source, a recipe or its kind, a frozen SciPy distribution, or a series.
+        power_unit: `"MW"` or `"kW"`, into which a file is read. No other source is converted.
     """
     if isinstance(source, Source):
         return source

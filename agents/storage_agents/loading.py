@@ -33,9 +33,12 @@ _ALGORITHMS = {  # by the module of a model's policy
 
 
 def load_agent(agent: PathLike, task: Any = None) -> Any:
-    """Load a training folder, an `.npz`, a `.zip`, `file.py:function`, `pretrained` or a baseline.
+    """Return an agent that `evaluate` takes. A `.zip` or a `.py` runs its author's code.
 
-    A `.zip` or a `.py` runs its author's code. Baselines and `pretrained` need the `task`.
+    Args:
+        agent: A training folder, an `.npz`, a `.zip`, `"file.py:function"`, `"pretrained"` or the
+            name of a baseline.
+        task: A task id or an environment, which baselines and `"pretrained"` need.
     """
     name, path = str(agent), Path(agent)
     if name == "pretrained" or is_baseline(name):

@@ -31,13 +31,13 @@ def setpoint(
     observed: Mapping[str, float] | None = None,
     last_generation: float | None = None,
 ) -> float:
-    """The store's power at the bus for the coming slot, within its limits. Positive charges.
+    """Return the store's power at the bus for the coming slot, within limits. Positive charges.
 
     Powers are in the `power_unit` that the agent was trained with, and prices are per that unit
     for an hour. Readings that the agent does not observe are ignored.
 
     Args:
-        agent: A saved agent, from `load_agent` or `train`.
+        agent: A saved agent, from `load_agent` or a `Run`'s `policy`.
         level: The stored energy, in kWh or MWh.
         net: Δ, the renewable power less the load.
         time: The slot's start: a datetime, its ISO text, or the hour of the day.

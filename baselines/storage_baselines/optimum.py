@@ -46,7 +46,9 @@ class Solution:
         cost: The least long-run cost per slot, or with a discount that of the discounted optimum.
         error: An estimate of the cost's absolute numerical error, made to err on the large side.
         converged: Whether the tolerance was reached.
-        resampled: Whether a series stood for the law, as IID draws from its values.
+        generation, loss_of_load_probability: Mean G in MW, and the share of slots that lose load.
+        no_storage_cost: The least cost per slot with no store.
+        resampled: Whether IID draws from a series were solved in its place.
         model: What was solved in place of a series, or None. Its least cost is no bound on the
             series' own.
     """
@@ -86,7 +88,7 @@ class Solution:
         """`grid` holds storage levels in MW, and `values[slot]` the relative cost to go at each.
 
         Under a ramp limit `values[slot]` has a row for each of the generator's last `outputs`.
-        With a discount it is the discounted cost to go.
+        A `Markov` source adds a first axis to it. With a discount the cost to go is discounted.
         """
         if self.discount < 1:
             return copy.deepcopy(reference.tables_of(self._problem, self._returns.value))
@@ -101,7 +103,7 @@ class Solution:
 
     @cached_property
     def values(self) -> Values:
-        """V* and Q* with their numerical `error`. With `levels`, the best among those actions."""
+        """The optimal `Values`, V* and Q*. With `levels`, the best among those actions."""
         if self.resampled:
             raise ValueError(
                 "A series has no true values; solve source=Markov.fit(series) instead."
@@ -109,26 +111,11 @@ class Solution:
         return Values(self._problem, self.discount, self._returns)
 
     def value(self, observations: ArrayLike) -> Any:
-        """V*: the best expected return, or without a discount the relative value.
-
-        Args:
-            observations: One observation of the task, or an array of them.
-
-        Returns:
-            A number for each, in the reward's sign and units.
-        """
+        """Return V* at `observations`, as `Values.value` does."""
         return self.values.value(observations)
 
     def q_value(self, observations: ArrayLike, actions: ArrayLike) -> Any:
-        """Q*: the expected return of taking an action, and acting optimally afterwards.
-
-        Args:
-            observations: One observation of the task, or an array of them.
-            actions: The task's actions, which broadcast against the observations.
-
-        Returns:
-            A number for each pair, in the reward's sign and units.
-        """
+        """Return Q* at `observations` and `actions`, as `Values.q_value` does."""
         return self.values.q_value(observations, actions)
 
     @cached_property
@@ -158,22 +145,23 @@ class Solution:
 
     @cached_property
     def threshold_cost(self) -> float:
-        """The long-run cost of the best fixed pair."""
+        """The long-run cost per slot of the best fixed pair."""
         return threshold_cost(self._problem, self._thresholds, *self._accuracy).cost
 
     @property
     def threshold_gap(self) -> float | None:
-        """What fixed thresholds lose: threshold_cost / cost − 1, where the cost is above 0."""
+        """What fixed thresholds lose, `threshold_cost / cost − 1`, if the cost is above 0."""
         # Numerical error alone could make this negative, but thresholds can beat a discount.
         least = -np.inf if self._differs else 0.0
         return max(self.threshold_cost / self.cost - 1, least) if self.cost > 0 else None
 
     @property
     def replayed_cost(self) -> float | None:
-        """On data, the cost of the best fixed pair along the real test split."""
+        """On a series, the cost per slot of the best fixed pair along its test split, else None."""
         return rollout(self._asked, self._thresholds, split="test").cost if self.resampled else None
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the figures in JSON-able form."""
         return {
             name: getattr(self, name) for name in _REPORTED + ["discount"] * (self.discount < 1)
         }
@@ -200,24 +188,23 @@ def solve(
     discount: float | None = None,
     **overrides: Any,
 ) -> Solution:
-    """Find the least long-run cost of a task id or an environment.
+    """Find the optimal policy of a task, and its long-run cost.
 
-    The grid is refined until the error is under `tolerance` times the cost. If that takes more
-    than `max_levels` storage levels, it stops there and warns. A series has no law, so IID draws
-    from its train split stand in, unless it has prices, with a warning if it is far from
-    independent. Under a ramp limit or a discount the default tolerance stands for 1e-3. Under a
-    discount it stands for 2e-3 with a ramp limit, and for 5e-3 with `levels`.
+    A series has no known distribution, so IID draws from its train split stand in, with a warning
+    if it is far from independent. A series whose prices vary is refused.
 
     Args:
         task: A task id or an environment.
-        tolerance: The error to reach, as a share of the cost.
-        max_levels: The most storage levels in a grid.
+        tolerance: The error to refine the grid to, as a share of the cost. The default, 2e-4,
+            stands for 1e-3 under a ramp limit or a discount, 2e-3 under both, and 5e-3 under a
+            discount with `levels`.
+        max_levels: The most storage levels in a grid. If they are too few, there is a warning.
         discount: γ for one slot, above 0 and at most 1. If it is below 1, the policy is the one
             with the best discounted return, and the cost is that policy's long-run mean.
         overrides: Any arguments of the environment.
 
     Returns:
-        The policy, its cost and its values.
+        A `Solution`, with the policy, its cost and its values.
     """
     tolerance = checks.number("tolerance", tolerance, 0, 1, above=True)
     discount, problem = returns.checked_discount(discount), problem_of(task, **overrides)

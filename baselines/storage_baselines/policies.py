@@ -90,7 +90,10 @@ class Baseline(ABC):
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Any, None]:
-        """The action for one observation, or the actions for a batch."""
+        """Return `(action, None)` for an `observation` or a batch, as Stable-Baselines3 does.
+
+        `state`, `episode_start` and `deterministic` are ignored.
+        """
         problem, system = self.problem, self.problem.system
         storage, net = observation_to_mw(problem, observation)
         shape = np.shape(storage)
@@ -166,7 +169,13 @@ class Rule(Baseline):
 
 
 class TwoThreshold(Baseline):
-    """Generate to charge up to one level, and generate sooner than discharge below another."""
+    """The paper's two-threshold policy, which stores every surplus that it can.
+
+    Args:
+        env: A task id or an environment.
+        charge_threshold: Sc in MW. The generator charges the store up to this level.
+        discharge_threshold: Sd, from Sc to Smax. Below it, the generator runs before the store.
+    """
 
     thresholds: Thresholds
     keeps_to_the_physics = True
@@ -180,14 +189,14 @@ class TwoThreshold(Baseline):
 
 
 class MinGeneration(TwoThreshold):
-    """Theorems 1 and 3: store every surplus, and discharge before generating."""
+    """Theorems 1 and 3 for `env`: store every surplus, and discharge before generating."""
 
     def __init__(self, env: Any) -> None:
         super().__init__(env, 0.0, 0.0)
 
 
 class MinLossOfLoad(TwoThreshold):
-    """Theorems 2 and 4: keep the storage as full as generation allows."""
+    """Theorems 2 and 4 for `env`: keep the store as full as generation allows."""
 
     def __init__(self, env: Any) -> None:
         problem = problem_of(env)
@@ -195,7 +204,12 @@ class MinLossOfLoad(TwoThreshold):
 
 
 class Optimal(Rule):
-    """The theorem's policy where one applies, and else greedy in the solver's value function."""
+    """The theorem's policy where one applies, and else greedy in the solver's value function.
+
+    Args:
+        env: A task id or an environment. Unless a theorem applies, it needs a known distribution.
+        value: A `Solution.value_function` to use, in place of solving again.
+    """
 
     def __init__(
         self, env: Any, *, value: reference.ValueFunction | reference.RampedValue | None = None

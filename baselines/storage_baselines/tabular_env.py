@@ -68,12 +68,14 @@ class TabularEnv(gymnasium.Env[Any, Any]):
         return dynamics.act(self._targets, storage, 0 * net, net, asked)
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[int, dict[str, Any]]:
+        """Start an episode from a `seed`, and return `(state, {})`. `options` is ignored."""
         super().reset(seed=seed)
         storage = self._problem.initial_levels(self.np_random, 1).item()
         self._state, self._steps = self._drawn(0, self._first, storage / self._spacing), 0
         return self._state, {}
 
     def step(self, action: int) -> tuple[int, float, bool, bool, dict[str, Any]]:
+        """Play an `action` of 0, 1 or 2, and return `(state, reward, False, truncated, {})`."""
         if self._state < 0:
             raise ResetNeeded("Call reset() before the first step.")
         if np.ndim(action) or action not in range(_ACTIONS):
@@ -190,7 +192,7 @@ def tabular(
         overrides: Any arguments of the environment.
 
     Returns:
-        An environment with `Discrete` spaces, `P`, `arrays()` and `agent(actions)`.
+        A `TabularEnv`, with `Discrete` spaces, `P`, `arrays()` and `agent(actions)`.
     """
     problem = problem_of(task, **overrides)
     if problem.ramped or not problem.storage_capacity:

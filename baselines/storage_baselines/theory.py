@@ -40,15 +40,19 @@ def _capacity(name: str, value: float) -> float:
 
 
 def no_storage_generation(source: Any, generation_capacity: float = math.inf) -> float:
-    """E[min(Δ⁻, Gmax)], for any IID law."""
+    """Return the mean generation with no store, E[min(Δ⁻, Gmax)], in MW.
+
+    `source` is any IID distribution, and `generation_capacity` is Gmax in MW.
+    """
     law = _iid_law(source)
     return law.shortfall(0) - law.shortfall(-_capacity("generation_capacity", generation_capacity))
 
 
 def unlimited_storage_generation(source: Any, round_trip_efficiency: float) -> float:
-    """Propositions 1 and 6: (E[Δ⁻ − α·Δ⁺])⁺, with unlimited storage, generation and rates.
+    """Return the least mean generation in MW, with unlimited storage, generation and rates.
 
-    A law with a positive mean is over-provisioned. At mean 0 this is (1 − α)·E[Δ⁻].
+    By Propositions 1 and 6 it is (E[Δ⁻ − α·Δ⁺])⁺ for an IID `source` and a `round_trip_efficiency`
+    α. A positive mean of Δ stands for over-provisioning. At mean 0 this is (1 − α)·E[Δ⁻].
     """
     return max(0.0, -_expected_surplus(_iid_law(source), 0.0, round_trip_efficiency))
 
@@ -56,9 +60,11 @@ def unlimited_storage_generation(source: Any, round_trip_efficiency: float) -> f
 def loss_of_load_vanishes(
     source: Any, generation_capacity: float, round_trip_efficiency: float
 ) -> bool:
-    """Proposition 4's sufficient condition, E[α·(Gmax + Δ)⁺ − (Gmax + Δ)⁻] > 0.
+    """Return whether Proposition 4 shows that loss of load falls to 0 as the store grows.
 
-    Its condition on the tail holds for every source, since each has a finite variance.
+    Its sufficient condition is E[α·(Gmax + Δ)⁺ − (Gmax + Δ)⁻] > 0, for an IID `source`, a
+    `generation_capacity` Gmax in MW and a `round_trip_efficiency` α. Its condition on the tail
+    holds for every source, since each has a finite variance.
     """
     limit = _capacity("generation_capacity", generation_capacity)
     return _expected_surplus(_iid_law(source), limit, round_trip_efficiency) > 0
@@ -75,8 +81,14 @@ def _integrated_exp(rate: float, length: Any) -> Any:
 class LaplaceSystem:
     """Propositions 2, 3 and 5: IID Laplace Δ of mean 0, and no rate limits.
 
-    Either capacity may be infinite. Below, λ = 1/scale, θ = (1/ηc − ηd)·λ/2 and q = exp(−λ·Gmax).
-    The formulas are the paper's, rearranged so that none is 0/0 at α = 1.
+    Below, λ = 1/scale, θ = (1/ηc − ηd)·λ/2 and q = exp(−λ·Gmax). The formulas are the paper's,
+    rearranged so that none is 0/0 at α = 1.
+
+    Args:
+        storage_capacity, generation_capacity: Smax and Gmax in MW. Either may be infinite.
+        round_trip_efficiency: α, which is 0.6 by default.
+        charge_efficiency, discharge_efficiency: ηc and ηd, each √α by default.
+        scale: The scale of the Laplace distribution, in MW.
     """
 
     def __init__(
@@ -111,18 +123,21 @@ class LaplaceSystem:
         return float(1 / (1 + self._round_trip * self._stored_rate / 2 * reach))
 
     def generation(self) -> float:
-        """Proposition 2: the least mean generation, (1 − q)·R / (2λ)."""
+        """Proposition 2: the least mean generation in MW, (1 − q)·R / (2λ)."""
         return self._met * self.remaining_share() / (2 * self._rate)
 
     def generation_slope(self) -> float:
-        """Its derivative in Smax, −ηd·(1 − q)·R²·exp(−θ·Smax) / 4."""
+        """The derivative of `generation` in Smax, −ηd·(1 − q)·R²·exp(−θ·Smax) / 4."""
         if self._storage == math.inf:
             return 0.0
         fading = math.exp(-self._decay * self._storage)
         return -self._discharge * self._met * self.remaining_share() ** 2 * fading / 4
 
     def storage_cdf(self, storage: Any) -> Any:
-        """Proposition 3: P(S ≤ s) = R·(1 − (1 + α)/2·exp(−θ·s)) / (1 − α), for 0 ≤ s < Smax."""
+        """Proposition 3: P(S ≤ s) under the least-generation policy, at `storage` s in MW.
+
+        For 0 ≤ s < Smax it is R·(1 − (1 + α)/2·exp(−θ·s)) / (1 − α).
+        """
         storage = np.asarray(storage, float)
         inside = (storage >= 0) & (storage < self._storage)
         reach = _integrated_exp(-self._decay, np.where(inside, storage, 0.0))
@@ -130,7 +145,10 @@ class LaplaceSystem:
         return np.where(inside, self.remaining_share() * chance, np.heaviside(storage, 1))[()]
 
     def generation_cdf(self, generation: Any) -> Any:
-        """Proposition 3: P(G ≤ g) = 1 − R·exp(−λ·g) / 2, for 0 ≤ g < Gmax."""
+        """Proposition 3: P(G ≤ g) under the least-generation policy, at `generation` g in MW.
+
+        For 0 ≤ g < Gmax it is 1 − R·exp(−λ·g) / 2.
+        """
         generation = np.asarray(generation, float)
         inside = (generation >= 0) & (generation < self._generation)
         chance = 1 - self.remaining_share() * np.exp(-self._rate * np.abs(generation)) / 2
@@ -145,7 +163,7 @@ class LaplaceSystem:
         return (self._round_trip - self._tail) * self._stored_rate / (1 + self._tail)
 
     def least_loss_bounds(self) -> tuple[float, float]:
-        """Bounds on the least loss of load, from the proof of Proposition 5.
+        """Lower and upper bounds on the least loss-of-load probability, from Proposition 5's proof.
 
         Storage that is always full gives q·exp(−λ·ηd·Smax) / 2. Thresholds (0, Smax) give
         q·(α − q) / (2·(α·exp(λ₀·Smax) − q)), where the paper's print lacks the second α.
@@ -156,7 +174,10 @@ class LaplaceSystem:
         return lower, float(self._tail / (1 + growth) / 2)
 
     def least_loss_rates(self) -> tuple[float, float]:
-        """Proposition 5: (−ηd·λ, −λ₀), between which ln(least loss) / Smax ends. Needs α > q."""
+        """Proposition 5: (−ηd·λ, −λ₀), between which ln(least loss) / Smax ends as Smax grows.
+
+        Here λ₀ = (α − q)·λ / (ηc·(1 + q)). It needs α > q.
+        """
         if self._round_trip <= self._tail:
             raise ValueError(
                 f"Proposition 5 needs round_trip_efficiency > exp(−Gmax/scale) = {self._tail:g}."
@@ -165,10 +186,14 @@ class LaplaceSystem:
 
 
 def two_slot_thresholds(task: Any, **overrides: Any) -> Thresholds:
-    """Proposition 7: the optimal thresholds in the first of two slots. The second's are (0, 0).
+    """Proposition 7: the optimal `Thresholds` in MW, in the first of two slots of a `task`.
 
-    Stored power is worth ηd·(ρ₂·f(−Gmax − ηd·s) + ρ₁·P(−Gmax − ηd·s < Δ < −ηd·s)) in the last
-    slot. Sc is where that falls to ρ₁/ηc, and Sd where it falls to ρ₁·ηd.
+    The second slot's are (0, 0). `overrides` are any arguments of the environment. With f the
+    density of Δ, a unit stored at level s is worth this in the second slot::
+
+        ηd·(ρ₂·f(−Gmax − ηd·s) + ρ₁·P(−Gmax − ηd·s < Δ < −ηd·s))
+
+    Sc is where that falls to ρ₁/ηc, and Sd where it falls to ρ₁·ηd.
     """
     from scipy import optimize, stats
 

@@ -69,47 +69,57 @@ PAPER_WIND_SHARE = 25_624 / 27_232
 
 
 class WindSeries(NamedTuple):
-    """RTS-GMLC wind in MW, summed over its four plants, for the year 2020."""
+    """RTS-GMLC wind, summed over its four plants, for the year 2020.
+
+    Attributes:
+        power: The MW in each slot, which is `slot_hours` long.
+        test_start: The index of the first slot of 1 September.
+    """
 
     power: Floats
     slot_hours: float
-    test_start: int  # 1 September
+    test_start: int
 
 
 class CaisoSeries(NamedTuple):
-    """Hourly CAISO wind and load in MW, from 2019 to June 2020 in UTC."""
+    """Hourly CAISO wind and load, from 2019 to June 2020 in UTC.
 
-    wind: Floats  # As metered: Δ = wind_scale·wind − load.
+    Attributes:
+        wind, load: In MW, as metered. Δ = `wind_scale`·wind − load.
+        test_start: The index of the first slot of 2020.
+    """
+
+    wind: Floats
     load: Floats
-    wind_scale: float  # k
-    test_start: int  # 1 January 2020
+    wind_scale: float
+    test_start: int
 
 
 def wind_actual() -> WindSeries:
-    """Return the actual power, in five-minute slots."""
+    """Return the actual wind power as a `WindSeries`, in five-minute slots."""
     return _plants(WIND_ACTUAL)
 
 
 def wind_day_ahead() -> WindSeries:
-    """Return the day-ahead forecast, in hourly slots."""
+    """Return the day-ahead forecast as a `WindSeries`, in hourly slots."""
     return _plants(WIND_DAY_AHEAD)
 
 
 def wind_power() -> WindSeries:
-    """Return the actual power, in the paper's ten-minute slots."""
+    """Return the actual wind power as a `WindSeries`, in the paper's ten-minute slots."""
     actual = wind_actual()
     return WindSeries(block_means(actual.power, 2), 2 * actual.slot_hours, actual.test_start // 2)
 
 
 def wind_prediction() -> Floats:
-    """Return the linear prediction of each slot of `wind_power`, with NaN for the first six."""
+    """Return the linear prediction of each slot of `wind_power` in MW, NaN for the first six."""
     series = wind_power()
     return linear_prediction(series.power, series.test_start)
 
 
 @cache
 def wind() -> Replay:
-    """Return the source of Wind-v0: actual less predicted power."""
+    """Return the source of Wind-v0: actual less predicted wind power, in MW."""
     series = wind_power()
     return Replay(
         (series.power - wind_prediction())[PAPER_LAGS:],
@@ -122,7 +132,7 @@ def wind() -> Replay:
 
 @cache
 def caiso_series() -> CaisoSeries:
-    """Return the wind and the load behind Caiso-v0."""
+    """Return the wind and the load behind Caiso-v0, as a `CaisoSeries`."""
     generation = read(fetch(CAISO_GENERATION), "wind", time="UTC time")
     demand = read(fetch(CAISO_DEMAND), "cleaned demand (MW)", timezone="UTC")
     power, load = (
@@ -137,7 +147,7 @@ def caiso_series() -> CaisoSeries:
 
 @cache
 def caiso() -> Replay:
-    """Return the source of Caiso-v0: scaled wind less load, with the hour in UTC."""
+    """Return the source of Caiso-v0: scaled wind less load in MW, with the hour in UTC."""
     series = caiso_series()
     return Replay(
         series.wind_scale * series.wind - series.load,

@@ -13,10 +13,10 @@ PAPER_LAGS = 6
 def linear_prediction(
     values: ArrayLike, test_start: int, *, lead: int = 1, lags: int = PAPER_LAGS
 ) -> Floats:
-    """Predict each slot from `lags` values, the newest of them `lead` slots earlier.
+    """Return a prediction of each of `values` from `lags` others, the newest `lead` slots earlier.
 
     The least-squares fit sees only `values[:test_start]`. The first `lead + lags − 1` slots have
-    too little history, and their prediction is NaN.
+    too little history, and their prediction is NaN. The default is the paper's six lags.
     """
     actual = checks.series("values", values)
     test_start = checks.integer("test_start", test_start, 0, actual.size)

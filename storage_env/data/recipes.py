@@ -32,11 +32,13 @@ logger = logging.getLogger("storage_env.data")
 
 
 def from_file(path: Paths, column: Any = None, **options: Any) -> Replay:
-    """Turn CSV, text or Excel files into a source, and log how they were read.
+    """Return a `Replay` of CSV, text or Excel files, and log how they were read.
 
-    `path` is a file, an archive, a folder, a pattern or a list of them. Name net generation with
-    `column`, or give `renewable=` and `load=`. The options are those of the command line, with
-    underscores; docs/data.md lists them. `power_unit="kW"` reads into kW and prices per kWh.
+    Args:
+        path: A file, an archive, a folder, a pattern or a list of them.
+        column: The column of net generation. Or give `renewable=` and `load=`.
+        options: Those of `ReadOptions`, and those of docs/data.md with underscores for dashes.
+            `power_unit="kW"` reads into kW and prices per kWh, in place of MW and MWh.
     """
     source, notes = _from_files(path, {"column": column, **options}, {"version": VERSION}, None)
     names = ", ".join(map(str, path)) if isinstance(path, list | tuple) else path
@@ -45,7 +47,7 @@ def from_file(path: Paths, column: Any = None, **options: Any) -> Replay:
 
 
 def load(recipe: Mapping[str, Any], power_unit: str | None = None) -> Replay:
-    """Build the source for a built-in data set, such as `{"kind": "wind"}`, or a file's recipe.
+    """Return the `Replay` of a `recipe`: a built-in one such as `{"kind": "wind"}`, or a file's.
 
     A file is read into `power_unit`, or else into the unit that its recipe was made in.
     """

@@ -32,7 +32,7 @@ class Timescale:
         lead_hours: From the end of the predictor's newest input to the end of the slot that it
             predicts. One slot by default.
         lags: How many slots the predictor looks at.
-        over_provision: μ in MW.
+        over_provision: μ, the MW by which the schedule is set below the forecast.
     """
 
     name: str
@@ -80,11 +80,18 @@ def block_means(values: Floats, size: int) -> Floats:
 def split_timescales(
     actual: ArrayLike, timescales: Sequence[Timescale], *, slot_hours: float, test_start: int
 ) -> dict[str, Replay]:
-    """Split a series into one source for each timescale, and the residual "real-time".
+    """Split a series into what each round of scheduling covers, and a residual.
 
-    Predictors are fitted on `actual[:test_start]`. All parts cover the same span, in whole slots
-    of the first timescale, from when every predictor has its history; held over their slots, they
-    add up to `actual` on it.
+    Args:
+        actual: The series, in MW.
+        timescales: Each `Timescale`, from the coarsest to the finest.
+        slot_hours: The length of a slot of `actual`.
+        test_start: The index where the test split begins. Predictors are fitted before it.
+
+    Returns:
+        A `Replay` under each timescale's name, and the residual under `"real-time"`. All cover the
+        same span, in whole slots of the first timescale, from when every predictor has its history.
+        Held over their slots, they add up to `actual` on it.
     """
     values = checks.series("actual", actual)
     checks.number("slot_hours", slot_hours, 0, above=True)

@@ -27,60 +27,58 @@ _as_prices = partial(tuple.__new__, Prices)  # three times as fast as Prices._ma
 class StorageEnv(gymnasium.Env[Observation, Any]):
     """A single bus with storage, renewables, load and a conventional generator.
 
-    In each slot the agent sees the stored power S and the net renewable generation Δ, and moves
-    the storage. Generation G covers what is then missing, up to Gmax, and surplus is curtailed.
-    Load that can be met is always met, whatever the action.
+    In each slot the agent sees the store's level S and the net renewable generation Δ, and charges
+    or discharges. Generation G covers what is then missing, up to Gmax, and surplus is curtailed or
+    sold. Load that can be met is always met, whatever the action.
 
-    ## Action
+    Action:
+        A number a in `Box(-1, 1, (1,))`, clipped to that range, or `Discrete(levels)` over it.
 
-    A `Box(-1, 1, (1,))`, clipped to that range, or `Discrete(levels)` over the same range.
+        ==============  ===============================  ===============================
+        `action`        a > 0                            a < 0
+        ==============  ===============================  ===============================
+        `"power"`       charge a·min(Cmax, Smax/ηc)      discharge −a·min(Dmax, ηd·Smax)
+        `"target"`      move toward (a + 1)/2·Smax       the same
+        `"generation"`  ask for G_last + a·R             the same
+        ==============  ===============================  ===============================
 
-    | `action`       | a > 0                             | a < 0                           |
-    |----------------|-----------------------------------|---------------------------------|
-    | `"power"`      | charge a·min(Cmax, Smax/ηc)       | discharge −a·min(Dmax, ηd·Smax) |
-    | `"target"`     | move toward (a + 1)/2·Smax        | the same                        |
-    | `"generation"` | ask for G_last + a·`ramp_limit`   | the same                        |
+    Observation:
+        ==============================  =================================================
+        Entry                           When
+        ==============================  =================================================
+        S/Smax                          always
+        Δ/scale                         always; scale is Δ's standard deviation
+        sin and cos of the time of day  the source has one, or a price follows it
+        earlier Δ/scale, newest first   `history` > 0; 0 before the start
+        price, over its mean size       there is a price
+        export price, likewise          it varies, and is not `"price"`
+        coming prices, soonest first    `lookahead` > 0; then any coming export prices
+        observed columns, standardised  the series has any
+        G_last/Gmax                     the `ramp_limit` R is finite
+        ==============================  =================================================
 
-    ## Observation
+    Reward:
+        With X the power sold, D the discharge and U the load that is not served, it is::
 
-    | Entry                          | When                              |
-    |--------------------------------|-----------------------------------|
-    | S/Smax                         | always                            |
-    | Δ/scale                        | always; scale is Δ's std          |
-    | sin and cos of the time of day | the source has one, or a price    |
-    | earlier Δ/scale, newest first  | `history` > 0; 0 before the start |
-    | price, over its mean size      | there is a price                  |
-    | export price, likewise         | it varies, and is not `"price"`   |
-    | coming prices, soonest first   | `lookahead` > 0                   |
-    | observed columns, standardised | the series has any                |
-    | G_last/Gmax                    | `ramp_limit` is finite            |
+            −ρ₁·(price·G − export_price·X) − wear_cost·D − unserved_cost·U − ρ₂·[U > 0]
 
-    ## Reward
+        With `risk="expected"` the bracket is replaced by its probability in the next slot. Under
+        a ramp limit R, the generator can reach only min(Gmax, G_last + R).
 
-        −ρ₁·(price·G − export_price·X) − wear_cost·D − unserved_cost·U − ρ₂·[U > 0]
+    Episodes:
+        An episode starts at `initial_storage` and is truncated after `episode_slots`, or at the end
+        of a replayed series. It never terminates.
 
-    where X is the power sold, D the discharge and U the load that is not served.
+    Info:
+        In MW: `net_generation` (the Δ just met), `generation`, `charge`, `discharge`, `curtailed`,
+        `unserved` and `storage` (after the slot); the flag `loss_of_load`; the slot's `price`, if
+        there is one; and `exported`, if there is an export price. After a reset all are 0 but the
+        storage.
 
-    With `risk="expected"` the bracket is replaced by its probability in the next slot. Under a
-    ramp limit R, min(Gmax, G_last + R) stands for Gmax.
-
-    ## Episodes
-
-    An episode starts at `initial_storage` and is truncated after `episode_slots`, or at the end of
-    a replayed series. It never terminates. A series starts at a seeded offset, or at
-    `reset(options={"start": i})`.
-
-    ## Info
-
-    In MW: `net_generation` (the Δ just met), `generation`, `charge`, `discharge`, `curtailed`,
-    `unserved` and `storage` (after the slot); the flag `loss_of_load`; the slot's `price`, if
-    there is one; and `exported`, if there is an export price. After a reset all are 0 but the
-    storage.
-
-    ## Arguments
-
-    A task id, and overrides of any key in `storage_env.tasks.DEFAULTS`; `docs/environment.md`
-    describes each.
+    Args:
+        task: A task id, or an environment whose task to copy.
+        render_mode: `"ansi"`, `"rgb_array"`, `"human"` or None.
+        overrides: Any keys of `storage_env.tasks.DEFAULTS`; docs/environment.md describes each.
     """
 
     metadata = METADATA
@@ -118,6 +116,12 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        """Start an episode, and return `(observation, info)`.
+
+        Args:
+            seed: Fixes the draws of Δ, or where a series starts.
+            options: `{"start": i}` starts a series at slot i of its split.
+        """
         problem = self.problem
         start = tape.start_option(problem, options)
         super().reset(seed=seed)
@@ -134,6 +138,7 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
         return self._observe(problem.system), after_reset(problem, self._storage)
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Play an `action`, and return `(observation, reward, terminated, truncated, info)`."""
         if self._slot >= self._source_end:
             raise ResetNeeded("Call reset() before the first step and after a series ends.")
         problem = self.problem
@@ -224,7 +229,9 @@ class StorageEnv(gymnasium.Env[Observation, Any]):
         return observation
 
     def render(self) -> Any:
+        """Return text for `"ansi"` or an image for `"rgb_array"`, or draw in a window."""
         return self._renderer.render(self._slot - self._first, self._storage, self._recent)
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         self._renderer.close()

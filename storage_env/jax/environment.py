@@ -27,18 +27,29 @@ def _physics_with(rounding: float) -> OnArrays:
 
 
 class State(NamedTuple):
-    storage: Array  # S
-    last_generation: Array  # G_last
-    nets: Array  # Δ, and then its history
-    slot: Array  # of the period, or of the series
-    branch: Array  # the state of a Markov source
-    time: Array  # steps since the reset
+    """All that changes during an episode.
+
+    Attributes:
+        storage, last_generation: S and G_last, in MW.
+        nets: Δ in MW, and then its history, newest first.
+        slot: The place in the source's period, or in the series.
+        branch: The state of a Markov source.
+        time: The steps since the reset.
+    """
+
+    storage: Array
+    last_generation: Array
+    nets: Array
+    slot: Array
+    branch: Array
+    time: Array
 
 
 class Environment:
-    """`StorageEnv` for `jit`, `vmap`, `scan` and `grad`. Its docstring describes the task.
+    """`StorageEnv` for `jit`, `vmap`, `scan` and `grad`, in JAX's default precision; see `make`.
 
-    Numbers have JAX's default precision. `problem` is the task that `default_params` stands for.
+    Attributes:
+        default_params: The task's own `Params`, which a method uses if it is given none.
     """
 
     def __init__(self, problem: Problem, five_values: bool = False) -> None:
@@ -53,27 +64,32 @@ class Environment:
         self._hours = (slots * problem.slot_hours + shifts) % 24
 
     def observation_space(self, params: Params | None = None) -> Box:
+        """Return a `Box` like gymnax's, whatever the `params`."""
         space: Any = self.problem.observation_space()
         return Box(space.low, space.high, space.shape, jnp.result_type(float))
 
     def action_space(self, params: Params | None = None) -> Box | Discrete:
+        """Return a `Box` or `Discrete` like gymnax's, whatever the `params`."""
         levels = self.problem.levels
         return Discrete(levels) if levels else Box(-1.0, 1.0, (1,), jnp.result_type(float))
 
     @partial(jax.jit, static_argnums=0)
     def reset(self, key: Array, params: Params | None = None) -> tuple[Array, State]:
-        """Return `(observation, state)`."""
+        """Start an episode under `params` from a random `key`. Return `(observation, state)`."""
         params = self.default_params if params is None else params
         state = self._start(self._bits(key, params)[1:], params)
         return self._observe(params.finite_system(), state), state
 
     @partial(jax.jit, static_argnums=0)
     def step(self, key: Array, state: State, action: Any, params: Params | None = None) -> Any:
-        """Return `(observation, state, reward, terminated, truncated, info)`.
+        """Play an `action` from a `state` under `params`, drawing the next Δ with a random `key`.
 
-        With `five_values`, one `done` stands for the two flags. When an episode ends, the
-        observation and the state are the next episode's first, and `info["final_observation"]`
-        is the old one's last. Compiled code cannot raise, so an invalid action's reward is NaN.
+        Compiled code cannot raise, so an invalid action's reward is NaN.
+
+        Returns:
+            `(observation, state, reward, terminated, truncated, info)`, or with `five_values` one
+            `done` for the two flags. When an episode ends, the observation and the state are the
+            next episode's first, and `info["final_observation"]` is the old one's last.
         """
         params = self.default_params if params is None else params
         system, bits = params.finite_system(), self._bits(key, params)
@@ -168,7 +184,7 @@ class Environment:
 def make(
     task: Any = "SingleBus-v0", *, five_values: bool = False, **overrides: Any
 ) -> tuple[Environment, Params]:
-    """Return `(env, params)` for a task id or a Gymnasium environment, with any overrides.
+    """Return `(env, params)` for a `task` id or a Gymnasium environment, with any `overrides`.
 
     With `five_values`, `step` returns one `done`, as PureJaxRL and Rejax need.
     """

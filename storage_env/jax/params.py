@@ -19,15 +19,22 @@ _NEEDS = {
 
 
 class Params(NamedTuple):
-    """A task's constants. Those of a ramp or of exports are None in a task without them."""
+    """A task's constants. Those of a ramp or of exports are None in a task without them.
+
+    Attributes:
+        system: The capacities, efficiencies, limits and costs, named as the task's arguments are.
+            Its `self_discharge` is the share lost in a slot, and not in an hour.
+        initial_storage, initial_generation: S and G_last at a reset, in MW. None draws S at random.
+        max_steps_in_episode: The slots after which an episode is truncated.
+    """
 
     system: System
-    initial_storage: Amount  # None draws it at each reset
+    initial_storage: Amount
     initial_generation: Amount
     max_steps_in_episode: Any
 
     def replace(self, **values: Any) -> "Params":
-        """A copy with other values, for these fields or for those of `system`.
+        """Return a copy with other `values`, for these fields or for those of `system`.
 
         Traced values cannot be checked for their range.
         """

@@ -14,7 +14,10 @@ _TAIL = 700  # exp(−700) is near the smallest float
 
 
 class Laplace(Law):
-    """IID Δ with density exp(−|δ − mean| / scale) / (2·scale). The paper's λ is 1/scale."""
+    """IID Δ with the density `exp(−|Δ − mean| / scale) / (2·scale)`.
+
+    `scale` and `mean` are in MW. The paper's λ is 1/scale.
+    """
 
     def __init__(self, scale: float = 13.99, mean: float = 0.0) -> None:
         self.scale = checks.number("scale", scale, 0, above=True)
@@ -59,7 +62,10 @@ class Laplace(Law):
 
 
 class DailyCycle(Law):
-    """Hourly Δ = mean + amplitude·cos(2π(hour − peak_hour)/24) + Laplace noise of `scale`."""
+    """Hourly Δ = `mean` + `amplitude`·cos(2π(hour − `peak_hour`)/24) + Laplace noise of `scale`.
+
+    All but the hours are in MW.
+    """
 
     period = 24
     slot_hours = 1.0

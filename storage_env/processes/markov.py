@@ -17,20 +17,23 @@ _DISTINCT = 1e-5  # of a value's size: well above what float32 rounds away
 
 
 class Markov(Law):
-    """A finite chain. An episode starts at midnight, in the stationary distribution.
-
-    Args:
-        net: Δ in each state, of shape (states,) or (slots of a day, states).
-        transitions: The probability of each next state, in a row for each state: of shape
-            (states, states), or one such matrix for each slot of the day.
-        price: The price in each state, in either shape of `net`.
+    """A finite Markov chain. An episode starts at midnight, in the stationary distribution.
 
     `cumulative` and `below` describe a slot's stationary distribution.
+
+    Args:
+        net: Δ in MW in each state, of shape (states,) or (slots of a day, states).
+        transitions: The probability of each next state, in a row for each state: of shape
+            (states, states), or one such matrix for each slot of the day.
+        price: The price per MWh in each state, in either shape of `net`.
+
+    Attributes:
+        stationary: The probability of each state, in a row for each slot of the day.
+        series: The series that it was fitted to, if any.
     """
 
     bounded = True
     series: Replay | None = None
-    """The series that it was fitted to, if any."""
     power_unit: str | None = None
     currency: str | None = None
     _fitted_states: list[int]
@@ -58,13 +61,13 @@ class Markov(Law):
 
     @classmethod
     def fit(cls, series: Any, states: int | tuple[int, int] = 16) -> "Markov":
-        """Fit a chain to the train split of a series, with its prices.
+        """Return a chain fitted to the train split of a series, with its prices.
 
         The chain follows the time of day if the series has a clock. Its optimum is the model's,
         and no bound on the series.
 
         Args:
-            series: A `Replay`, a pandas Series or an array of Δ.
+            series: A `Replay`, a pandas Series or an array of Δ in MW.
             states: The most states in a slot, which Δ and the price share if both vary; or the
                 number of bins of each, as a pair.
         """

@@ -18,14 +18,14 @@ class Replay(Source):
 
     Args:
         values: The whole series.
-        slot_hours: The length of a slot, if known.
+        slot_hours: The length of a slot in hours, if known.
         test_start: The index where the test split begins. Without it, both splits are the whole.
         first_hour: The hour of day of the first value, if agents are to observe the time of day.
         recipe: The JSON-able form that rebuilds the series, in place of its values.
-        prices: The price of generation in each slot.
+        prices: The price of generation in each slot, per MWh or kWh.
         observed: Further series by name, which agents see. Each must be known at a slot's start.
         start_hour: The hour of day of the first value, where agents see it only beside a price.
-        export_prices: What surplus earns in each slot.
+        export_prices: What surplus earns in each slot, per MWh or kWh.
         hours: The hour on the local clock at each slot's start, where daylight saving moves it.
         power_unit: `"MW"` or `"kW"`, if the unit of the values is known.
         currency: The sign or code of the prices' currency, if known.
@@ -127,12 +127,12 @@ class Replay(Source):
         return scaling
 
     def span(self, name: str) -> slice:
-        """The slots of the `"train"` or `"test"` split."""
+        """Return the slice of slots in the split called `name`, `"train"` or `"test"`."""
         checks.choice("split", name, ("train", "test"))
         return slice(0, self.test_start) if name == "train" else slice(self.test_start or 0, None)
 
     def split(self, name: str) -> "Replay":
-        """The `"train"` or `"test"` part, as a series of its own."""
+        """Return the split called `name`, `"train"` or `"test"`, as a series of its own."""
         span = self.span(name)
         if self.test_start is None:
             return self
@@ -243,9 +243,9 @@ def _index_of(values: Any) -> Any:
 
 
 def from_pandas(series: Any, **arguments: Any) -> Replay:
-    """Replay a pandas Series of Δ, with the slot length and the clock of any time index.
+    """Return a `Replay` of a pandas `series` of Δ, with the slot length and clock of its index.
 
-    The other arguments are those of `Replay`. Series given for `prices`, `export_prices` or in
+    The other `arguments` are those of `Replay`. Series given for `prices`, `export_prices` or in
     `observed` must have the same index.
     """
     index = _index_of(series)

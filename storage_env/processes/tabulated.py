@@ -13,7 +13,7 @@ from storage_env.processes.base import Law, Slots
 
 
 class Empirical(Law):
-    """IID draws from a sample, with replacement, in proportion to `weights` if given."""
+    """IID draws from a `sample` in MW, with replacement, in proportion to any `weights`."""
 
     bounded = True
 
@@ -48,7 +48,7 @@ class Empirical(Law):
 
 
 class Distribution(Law):
-    """IID draws from a frozen continuous `scipy.stats` distribution."""
+    """IID Δ in MW from `frozen`, a frozen continuous `scipy.stats` distribution."""
 
     precision = 1e-5
 

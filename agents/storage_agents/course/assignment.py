@@ -65,9 +65,12 @@ class Assignment:
     """An assignment, with its default marks and limits.
 
     Attributes:
+        name, summary: Its key in `ASSIGNMENTS`, and what it is about.
+        task, overrides: The task id and the arguments that it is set on.
         handed_in: The file that is graded.
+        checks: The grader's tests, each with the parts that it marks.
         limits: For the student's process, or None if no code of theirs is run.
-        adjustable: What an instructor may override, beyond what `systems` allows for all.
+        adjustable: What an instructor may override, beyond what every assignment allows.
         system: The instructor's overrides.
         check_solution: Whether to refuse a `system` on which the solution loses marks.
         solved_files: Makes what running the solution would leave, as a name and bytes for each.

@@ -23,7 +23,16 @@ def write_folder(
     settings: Settings | None = None,
     force: bool = False,
 ) -> list[Path]:
-    """Write an assignment's files into `out`. Only `force` replaces a file that differs."""
+    """Write a student's folder for an assignment, and return the paths of its files.
+
+    Args:
+        name: A key of `ASSIGNMENTS`.
+        out: The folder to write.
+        variant: Any text, such as a student number, for a system of its own.
+        solution: Whether to write the solved files in place of the starter.
+        settings: The instructor's `Settings`, if not the defaults.
+        force: Whether to replace files that differ, which may hold someone's work.
+    """
     return _write_folders(name, {Path(out): variant}, solution, settings or Settings(), force)
 
 

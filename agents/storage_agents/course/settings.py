@@ -21,9 +21,12 @@ _LONGEST = 2**20
 
 @dataclass(frozen=True)
 class Settings:
-    """The seed, and the assignments that differ from their defaults.
+    """An instructor's settings, as `read_settings` gives them.
 
-    `install` is the wheel or address that handouts name. It is no part of the settings file.
+    Attributes:
+        seed: The private seed of the grader's draws.
+        changed: Each `Assignment` that differs from its default, by name.
+        install: The wheel or address that handouts name. It is no part of the settings file.
     """
 
     seed: int = 0
@@ -31,10 +34,11 @@ class Settings:
     install: str | None = None
 
     def assignment(self, name: str) -> Assignment:
+        """Return the `Assignment` called `name`, with any changes."""
         return self.changed.get(name) or ASSIGNMENTS[checks.choice("assignment", name, ASSIGNMENTS)]
 
     def as_toml(self, name: str, *, with_seed: bool) -> str:
-        """A settings file that spells out everything about one assignment."""
+        """Return a full settings file for the assignment `name`, with the seed if `with_seed`."""
         assignment = self.assignment(name)
         lines = [f'format = "{FORMAT}"', f"format_version = {VERSION}"]
         if with_seed:
@@ -55,7 +59,7 @@ class Settings:
 
 
 def read_settings(path: PathLike | None) -> Settings:
-    """Read a settings file. Whatever it leaves out keeps its default."""
+    """Return the `Settings` in the TOML file at `path`, if any, with defaults for the rest."""
     if path is None:
         return Settings()
     try:

@@ -21,16 +21,23 @@ Function = Network | Table | ValuePolicy
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """A network, a table or a value function, with the task that it was trained for."""
+    """A portable agent, which runs without torch.
+
+    Attributes:
+        function: The network, table or value function that chooses its actions.
+        task, overrides: The task id and the arguments that it was trained on.
+        trained_for: That task's constants, and the form of its observations and actions.
+        trained_by: `"storage-env train"` if `train` made it, and else empty.
+    """
 
     function: Function
     task: str
     overrides: dict[str, Any]
     trained_for: dict[str, Any]
-    trained_by: str = ""  # TRAIN_COMMAND if `train` made it
+    trained_by: str = ""
 
     def predict(self, observation: Any, *_: Any, **__: Any) -> tuple[Any, None]:
-        """The action for an observation or a batch, as Stable-Baselines3 gives it."""
+        """Return `(action, None)` for an `observation` or a batch, as Stable-Baselines3 does."""
         return self.function.predict(observation)
 
 
@@ -42,11 +49,13 @@ def as_policy(function: Function, problem: Problem) -> Policy:
 
 
 def save_policy(agent: Any, path: PathLike, env: Any = None) -> None:
-    """Write a Stable-Baselines3 model, a `Table` or a loaded policy as a portable file.
+    """Write a portable policy file, which acts in the plain task as the agent does in its own.
 
-    `env` is the environment or task id that it was trained on; a model's own by default. The file
-    acts in the plain task as the agent does there. So it takes in a `VecNormalize`, and any other
-    wrapper that may change observations or actions is refused.
+    Args:
+        agent: A Stable-Baselines3 model, a `Table` or a `Policy`.
+        path: The `.npz` file to write.
+        env: The environment or task id that it was trained on; a model's own by default. The file
+            takes in a `VecNormalize`. Other wrappers of observations or actions are refused.
     """
     policy = agent if isinstance(agent, Policy) else _policy_of(agent, env)
     header: dict[str, Any] = {
@@ -114,7 +123,7 @@ def _is_beyond_version_2(policy: ValuePolicy) -> bool:
 
 
 def load_policy(path: PathLike) -> Policy:
-    """Read a portable policy file. Nothing in it is unpickled or run."""
+    """Return the `Policy` in the `.npz` file at `path`. Nothing in it is unpickled or run."""
     header, arrays = read_archive(path, "policy file")
     check_format(header, FORMAT, VERSION, path)
     try:

@@ -29,11 +29,14 @@ Progress = Callable[[int, int], None]
 
 @dataclass(frozen=True)
 class Run:
-    """A finished or interrupted training run. `policy` is the agent, and `folder` holds it.
+    """A finished or interrupted training run.
 
     Attributes:
-        signal: The number of the signal that stopped it, if one did.
-        best_thresholds: The result of the best fixed thresholds, chosen on the train split.
+        policy, folder: The agent as a `Policy`, and where it is saved.
+        evaluation: Its `Evaluation`, on the test split if the task has one.
+        algorithm, steps: What trained it, and for how many environment steps in all.
+        interrupted, signal: Whether it was stopped early, and the number of any signal that did so.
+        best_thresholds: The `Evaluation` of the best fixed thresholds, chosen on the train split.
         advice: A sentence, if the agent costs more than they do or than no storage.
     """
 
@@ -59,7 +62,7 @@ def train(
     progress: Progress = lambda done, total: None,
     **overrides: Any,
 ) -> Run:
-    """Train `algo` with its tuned settings, saving a checkpoint every minute.
+    """Train `algo` with its tuned settings, saving every minute, and return the `Run`.
 
     Ctrl-C, SIGTERM and SIGHUP stop it early, and it then saves and returns what was learned.
 
@@ -67,9 +70,11 @@ def train(
         task: A task id or an environment. A wrapper that changes the environment is refused.
         algo: `"sac"`, `"ppo"`, `"dqn"`, `"q-learning"` or `"value"`.
         steps: The budget of environment steps; the tuned one by default.
+        seed: Fixes the draws of the environment and of the learner.
         out: The folder to write; a new one under `runs/` by default.
         overwrite: Whether `out` may already hold files.
         progress: Called with the steps done and the budget.
+        overrides: Any arguments of the environment.
     """
     check_request(algo, seed, steps, overrides.get("levels"))
     with ExitStack() as stack:
@@ -87,9 +92,12 @@ def train(
 def resume(
     folder: PathLike, *, steps: int | None = None, progress: Progress = lambda done, total: None
 ) -> Run:
-    """Go on with the run in `folder` to its budget, or to a new one of `steps` in all.
+    """Go on training, and return the `Run`. A warning says what could not be restored.
 
-    A warning says what could not be restored.
+    Args:
+        folder: The folder that `train` wrote.
+        steps: A new budget of environment steps, counting those already taken.
+        progress: As for `train`.
     """
     folder = Path(folder)
     budget = {} if steps is None else {"steps": limits.size("steps", steps, 1, MOST_STEPS)}

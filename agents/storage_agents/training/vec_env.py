@@ -14,9 +14,10 @@ from storage_env.problem import problem_of
 
 
 class StorageVecEnv(VecEnv):
-    """`num_envs` environments that match `DummyVecEnv` step for step.
+    """`num_envs` environments that match Stable-Baselines3's `DummyVecEnv` step for step.
 
-    They share one set of attributes, so `set_attr` sets a value for all.
+    `task`, `render_mode` and `overrides` are as for `StorageEnv`. The environments share their
+    attributes, so `set_attr` must set all, and `env_method` can call only `render`.
     """
 
     def __init__(

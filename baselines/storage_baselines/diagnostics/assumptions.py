@@ -17,6 +17,7 @@ from storage_env.data.predictor import PAPER_LAGS
 from storage_env.rollout import Thresholds, rollout
 
 MIN_SLOTS = 200
+"""The fewest slots that `diagnose` accepts."""
 ROUND_TRIP_EFFICIENCY = 0.6
 _CAPACITIES_IN_SCALES = (0, 1, 2, 4, 8, 16)
 _RESAMPLED_SLOTS = 1_000_000
@@ -29,8 +30,8 @@ class Diagnosis:
     Attributes:
         actual: The series, from the first slot that has a prediction.
         errors: Actual less predicted.
-        laplace_scale: The scale of the likeliest zero-mean Laplace law: the mean absolute error.
-        cdf_distance: The largest distance between that law's CDF and the errors' own.
+        laplace_scale: The mean absolute error, which is the scale of a Laplace fit of mean 0.
+        cdf_distance: The largest distance between that distribution's CDF and the errors' own.
         autocorrelation: Of the errors, at lags 1, 2 and so on.
         capacities: The values of Smax at which the costs are compared.
         real_costs: Mean generation under Theorem 1, on the errors in their real order.
@@ -64,10 +65,10 @@ class Diagnosis:
 
 
 def diagnose(series: ArrayLike, *, test_start: int | None = None, seed: int = 0) -> Diagnosis:
-    """Run the checks on the linear predictor's errors over a whole series of power in MW.
+    """Return a `Diagnosis` of the linear predictor's errors over a whole `series` of power in MW.
 
-    The predictor is fitted before `test_start`, by default on the first two thirds. The costs are
-    for a round-trip efficiency of 0.6 and unlimited generation.
+    The predictor is fitted before the index `test_start`, by default on the first two thirds. The
+    costs are for a round-trip efficiency of 0.6 and unlimited generation. `seed` fixes the draws.
     """
     values = checks.series("series", series)
     if values.size < MIN_SLOTS:

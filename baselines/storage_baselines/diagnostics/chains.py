@@ -54,7 +54,12 @@ class Behaviour:
 
 @dataclass(frozen=True, eq=False)
 class Match:
-    """For `"net"` and `"price"`, where they vary: the `"chain"`, `"train"` and any `"test"`."""
+    """How a fitted `chain` compares with its series.
+
+    Attributes:
+        quantities: For `"net"` and `"price"`, where they vary, the `Behaviour` of the `"chain"`,
+            of the `"train"` split and of any `"test"` split.
+    """
 
     chain: Markov
     quantities: dict[str, dict[str, Behaviour]]
@@ -68,7 +73,7 @@ class Match:
 
 
 def match(chain: Markov) -> Match:
-    """Compare a chain from `Markov.fit` with each split of its series, at lags up to a day."""
+    """Return the `Match` of a `chain` from `Markov.fit` with each split of its series."""
     series = getattr(chain, "series", None)
     if series is None:
         raise ValueError("Only a chain from Markov.fit has a series to compare with.")

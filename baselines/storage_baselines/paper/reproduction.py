@@ -52,6 +52,7 @@ class Reproduction:
         left_out: The figures that need a missing data set.
         model_only: The figures drawn without their curves on data.
         missing_data: For each data set that could not be had, the reason.
+        claims: Each `Claim` that was worked out.
     """
 
     folder: Path
@@ -62,6 +63,7 @@ class Reproduction:
     claims: list[Claim]
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the fields in JSON-able form."""
         claims = [claim._asdict() for claim in self.claims]
         return vars(self) | {"folder": str(self.folder), "claims": claims}
 
@@ -69,9 +71,10 @@ class Reproduction:
 def reproduce(
     folder: PathLike, *, data: bool = True, progress: Callable[[int, int], None] | None = None
 ) -> Reproduction:
-    """Write each figure as PNG and CSV, and the claims as `claims.md`.
+    """Write the paper's figures and claims, worked out again, and return a `Reproduction`.
 
     Args:
+        folder: Where to write each figure as PNG and CSV, and the claims as `claims.md`.
         data: Whether to use the data sets, which are downloaded on first use. Whatever needs one
             that cannot be had is left out.
         progress: Called with the steps done and their total.

@@ -16,10 +16,15 @@ HORIZON, LONGEST_HORIZON = 24, 10_000
 
 
 class ModelPredictive:
-    """Plan `horizon` slots ahead as if the forecast were certain, and take the first step.
+    """Model predictive control: plan as if the forecast were certain, and take the first step.
 
-    Under a law the forecast is the mean, given the present state. On a series all that `lookahead`
-    does not show is forecast from the observations since the last `reset`, so give them in order.
+    Under a known distribution the forecast is the mean, given the present state. On a series, all
+    that `lookahead` does not show is forecast from the observations since the last `reset`, so
+    give them in order.
+
+    Args:
+        env: A task id or an environment.
+        horizon: How many slots a plan covers; 24 by default.
     """
 
     call_budget = 2**14
@@ -44,7 +49,10 @@ class ModelPredictive:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Any, None]:
-        """The action for one observation, or the actions for a batch with one run in each row."""
+        """Return `(action, None)` for an `observation`, or for a batch with one run in each row.
+
+        `episode_start` marks the rows to reset. `state` and `deterministic` are ignored.
+        """
         observation = np.asarray(observation)
         for row in np.flatnonzero(False if episode_start is None else episode_start).tolist():
             self._forecasts.pop(row, None)

@@ -23,11 +23,14 @@ _TOLERANCE, _SPLITS = 1e-3, 2
 
 
 class StochasticDynamic:
-    """Solve a chain fitted to the train split, and take the best move for the real Δ and prices.
+    """Stochastic dynamic programming on a Markov chain fitted to the train split of a series.
+
+    It takes the move that the chain's values make best for the real Δ and prices.
 
     Args:
+        env: A task id or an environment that replays a series.
         states: As in `Markov.fit`. By default it is whichever does best on the last third of the
-            train split, when fitted to the rest.
+            train split (at most 4,096 slots), when fitted to the rest.
 
     Attributes:
         bins: How many bins of Δ and of the price the chain has.
@@ -57,7 +60,7 @@ class StochasticDynamic:
         self._model = _Model(train, phases, period, self.bins)
 
     def predict(self, observation: Any, *_: Any, **__: Any) -> tuple[Any, None]:
-        """The action for one observation, or the actions for a batch."""
+        """Return `(action, None)` for an `observation` or a batch, as Stable-Baselines3 does."""
         problem, model = self.problem, self._model
         storage, net = map(np.ravel, conversions.observation_to_mw(problem, observation))
         rows = np.asarray(observation, np.float64).reshape(net.size, -1)

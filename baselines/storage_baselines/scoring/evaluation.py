@@ -28,9 +28,12 @@ _LONGEST_EPISODE = 2**17  # in a schedule, since `episode_slots` may stand for n
 
 @dataclasses.dataclass(frozen=True)
 class Evaluation:
-    """Means per slot, whatever reward the agent was trained on.
+    """What `evaluate` found, as means per slot, whatever reward the agent was trained on.
 
     Attributes:
+        task: The task's id.
+        cost, reference_cost, no_storage_cost: The agent's, the least possible, and with no store.
+        generation, loss_of_load_probability: Mean G in MW, and the share of slots that lose load.
         reference_kind: `"proven"`, `"computed"` or `"lower-bound"`.
         gap: cost / reference_cost − 1, or None where the reference is not above 0.
         score: 0 is no storage and 1 the reference. Never clipped; None where storage cannot help.
@@ -38,8 +41,8 @@ class Evaluation:
         score_interval, cost_interval: The numerical error if exact, a 95% interval if simulated,
             and None if replayed.
         simulated_because: What stood in the way of an exact score, if anything did.
-        year: Where there is a price, the bill, the saving and the energy of a year.
-        schedule: If it was asked for, a row for each slot of the series or of a sample episode.
+        year: Where there is a price, a `Year` with the bill, the saving and the energy.
+        schedule: If asked for, a DataFrame with a row for each slot of the series or an episode.
     """
 
     task: str
@@ -59,7 +62,7 @@ class Evaluation:
     schedule: "pd.DataFrame | None" = dataclasses.field(default=None, repr=False, compare=False)
 
     def as_dict(self) -> dict[str, Any]:
-        """All but the schedule."""
+        """Return all but the schedule, in JSON-able form."""
         return {name: x for name, x in dataclasses.asdict(self).items() if name != "schedule"}
 
 
@@ -75,7 +78,7 @@ def evaluate(
     schedule: bool = False,
     **overrides: Any,
 ) -> Evaluation:
-    """Score an agent: what it earns per slot in the plain Gymnasium loop, as the system runs on.
+    """Return the `Evaluation` of an agent, by its long-run cost in the plain Gymnasium loop.
 
     Args:
         agent: Anything with `predict`, a function from an observation to an action, a

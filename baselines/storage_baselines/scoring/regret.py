@@ -26,11 +26,16 @@ Regrets = tuple[Floats, Floats, Floats]  # S, Δ, and the regret there times its
 
 
 class RegretMap(NamedTuple):
-    """Excess cost per slot in each bin. The outer bins of Δ hold the tails beyond them too."""
+    """An agent's excess cost per slot, by where it arises.
+
+    Attributes:
+        storage_edges, net_edges: Of the bins of S and Δ, in MW. Δ's outer bins hold its tails too.
+        regret: The excess in each, with a row for each bin of S and a column for each bin of Δ.
+    """
 
     storage_edges: Floats
     net_edges: Floats
-    regret: Floats  # storage bins × Δ bins
+    regret: Floats
 
 
 def regret_map(
@@ -42,7 +47,10 @@ def regret_map(
     deterministic: bool = True,
     **overrides: Any,
 ) -> RegretMap:
-    """The agent's regret in each region of (S, Δ), weighted by how often it is there."""
+    """Return a `RegretMap` of the regret in each region of (S, Δ), weighted by the visits there.
+
+    `agent`, `task`, `method`, `seed`, `deterministic` and `overrides` are as for `evaluate`.
+    """
     methods.check_options(method, seed)
     controller = methods.prepare(agent, task, seed, overrides, deterministic)
     with methods.scoring(controller, seed, progress=True):

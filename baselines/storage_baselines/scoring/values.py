@@ -22,8 +22,7 @@ def values_of(agent: Any, task: Any, *, discount: float | None = None, **overrid
         overrides: Any arguments of the environment.
 
     Returns:
-        An object with `value(observations)` and `q_value(observations, actions)`. The first
-        asks the agent for its actions, so call it before the agent learns any more.
+        Its `Values`. Their `value` asks the agent for actions, so call it before it learns more.
     """
     discount = checked_discount(discount)
     return values_for(methods.prepare(agent, task, 0, overrides), discount)

@@ -23,15 +23,17 @@ class Usage(NamedTuple):
 
 @dataclass(frozen=True)
 class Year:
-    """What 8,760 hours like those scored come to. Energy is in `power_unit` for an hour.
+    """What 8,760 hours like those scored come to.
 
     Attributes:
         bill: The whole cost, with `wear` and any penalty for lost load. Negative for an income.
-        saving: Against no storage.
+        no_storage_bill, saving: The bill with no store, and how much less the agent's is.
         best_saving: The reference's saving, which on a series takes hindsight.
+        imported, exported, curtailed: The energy, in MWh or kWh to match `power_unit`.
         full_cycles: The energy drawn from the store, over its capacity.
-        peak_import: The greatest G on a series. None under a law, which may have no greatest.
+        peak_import: The greatest G on a series, in `power_unit`. None under a distribution.
         hours_replayed: The length of the series from which the year is scaled, or None.
+        currency: The sign or code of the money, if known.
         notes: What a reader needs so as not to misread these figures.
     """
 
@@ -51,7 +53,7 @@ class Year:
     notes: tuple[str, ...] = ()
 
     def money(self, value: float) -> str:
-        """A sum as text, with the decimals that the best saving needs, or else the bill."""
+        """Return a `value` as text, with the decimals that the best saving or the bill needs."""
         bill = abs(self.no_storage_bill)
         return amount(value, self.best_saving if self.best_saving > 1e-4 * bill else bill)
 

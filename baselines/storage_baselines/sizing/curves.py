@@ -28,7 +28,14 @@ def capacity_curve(
 ) -> pd.DataFrame:
     """The least generation and the least loss of load at each Smax, each by its own policy.
 
-    By default Smax is the task's own, and doubles from half a standard deviation of Δ to 64.
+    Args:
+        task, fitted_tail, overrides: As for `least_storage`.
+        capacities: The values of Smax, in MW held for one slot. By default 0, the task's own, and
+            doublings from half a standard deviation of Δ to 64.
+
+    Returns:
+        A DataFrame of `storage_capacity`, `storage_mwh`, `least_generation` in MW,
+        `loss_at_least_generation`, `least_loss`, `generation_at_least_loss` and `converged`.
     """
     meter = meter_of(task, fitted_tail, **overrides)
     if capacities is None:
@@ -47,9 +54,15 @@ def rate_curve(
     fitted_tail: bool = False,
     **overrides: Any,
 ) -> pd.DataFrame:
-    """The same at the task's Smax, against the share ηc·Cmax/Smax = Dmax/(ηd·Smax).
+    """The least generation and the least loss of load at the task's Smax, against the rate limits.
 
-    That is the share of the store that can be filled or emptied in one slot, so 1 is no limit.
+    Args:
+        task, fitted_tail, overrides: As for `least_storage`.
+        shares: The shares of the store that can be filled or emptied in one slot, so 1 is no limit.
+
+    Returns:
+        A DataFrame of `rate_share`, `charge_limit` and `discharge_limit` in MW, and the last five
+        columns of `capacity_curve`.
     """
     meter = meter_of(task, fitted_tail, **overrides)
     rows = []
@@ -68,7 +81,13 @@ def frontier(
 ) -> pd.DataFrame:
     """The best thresholds at the task's Smax, from the least generation to the least loss of load.
 
-    A point that saves no load over the one before it is left out, so there may be fewer `points`.
+    Args:
+        task, fitted_tail, overrides: As for `least_storage`.
+        points: The most rows. A point that saves no load over the one before it is left out.
+
+    Returns:
+        A DataFrame of `charge_threshold`, `discharge_threshold` and `generation` in MW,
+        `loss_of_load_probability` and `converged`.
     """
     points = checks.integer("points", points, 2)
     meter = meter_of(task, fitted_tail, **overrides)
@@ -95,8 +114,14 @@ def generation_capacity_curve(
 ) -> pd.DataFrame:
     """The least storage that meets the goals at each Gmax, or NaN where no storage does.
 
-    By default Gmax rises in steps to where `max_loss` needs no storage. It also passes the task's
-    own value, and the corner beyond which more generation capacity saves no storage.
+    Args:
+        task, max_loss, max_generation, fitted_tail, overrides: As for `least_storage`.
+        generation_capacities: The values of Gmax in MW. By default, steps up to where `max_loss`
+            needs no storage, the task's own, and the corner beyond which more saves no storage.
+
+    Returns:
+        A DataFrame of `generation_capacity`, `storage_capacity`, `storage_mwh`, and the columns of
+        `frontier`.
     """
     goals = checked_goals(max_generation, checks.number("max_loss", max_loss, 0, 1))
     meter = focused(meter_of(task, fitted_tail, **overrides), goals)

@@ -38,16 +38,19 @@ class Sizing:
     """What `least_storage` found. Unless `feasible` is true, the size and its results are None.
 
     Attributes:
-        method: `"exact"` under a law; on a series `"replayed"` or `"fitted-tail"`.
+        task: The task's id.
+        method: `"exact"` under a known distribution; on a series `"replayed"` or `"fitted-tail"`.
         feasible: Whether some storage meets the goals, or None if the solver cannot tell.
-        storage_capacity: The least Smax, in MW held for one slot.
-        generation_floor: The least generation as storage grows, whatever the loss of load.
+        storage_capacity, storage_mwh: The least Smax in MW for a slot, and in MWh (kWh if in kW).
+        charge_threshold, discharge_threshold: Sc and Sd of the policy, in MW.
+        generation, loss_of_load_probability: Mean G in MW, and the share of slots that lose load.
+        generation_floor: The least generation in MW as storage grows, whatever the loss of load.
         loss_floor: The least loss of load as storage grows, whatever the generation.
         joint_loss_floor: If only the two goals together fail, the least loss of load that
             thresholds reach within the goal for generation.
         slots: The length of the series, if there is one.
         observed_losses: The slots of the series that lose load at this size.
-        series_too_short: Whether the series cannot show a chance as small as the goal.
+        series_too_short: Whether the series cannot show a probability as small as the goal.
         notes: Why the goals cannot be met, and any reason to doubt the answer.
     """
 
@@ -69,6 +72,7 @@ class Sizing:
     notes: tuple[str, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the fields in JSON-able form."""
         return asdict(self)
 
 
@@ -80,15 +84,18 @@ def least_storage(
     fitted_tail: bool = False,
     **overrides: Any,
 ) -> Sizing:
-    """The least Smax at which fixed thresholds meet the goals, with the task's Gmax and rates.
+    """Return a `Sizing` with the least Smax at which fixed thresholds meet the goals.
 
     For one goal the policy is a theorem's, so no policy needs less. For both it is the best pair
     that a search finds. Any reason to doubt the answer is a warning, and is in its `notes`.
 
     Args:
+        task: A task id or an environment, whose Gmax, rate limits and efficiencies are kept.
         max_generation: The most mean generation, in MW.
         max_loss: The most loss-of-load probability per slot.
-        fitted_tail: On a series, average a fitted Laplace law's chance of loss along the path.
+        fitted_tail: On a series, whether to take each slot's probability of a loss from a fitted
+            Laplace distribution, in place of counting losses.
+        overrides: Any arguments of the environment. A series is used whole unless `split` is set.
     """
     goals = checked_goals(max_generation, max_loss)
     meter = focused(meter_of(task, fitted_tail, **overrides), goals)

@@ -32,7 +32,26 @@ def as_names(names: Names | None) -> tuple[str, ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """How to read a file. Each is worked out when left as None; see docs/data-files.md."""
+    """How to read a file. None leaves an option to the reader, which stops if it is in doubt.
+
+    Attributes:
+        sheet, encoding, separator: The sheet of a workbook, or how a text file is written.
+        header_line: The header's line, counted from 1, or 0 if there is no header.
+        where: `"COLUMN=VALUE"`, or several, to choose among rows with the same time.
+        decimal: The decimal mark, `"point"` or `"comma"`.
+        missing: Further marks of a missing value. `"none"` keeps codes such as -9999 as readings.
+        unit: The unit of every column of power, such as `"kW"` or `"MWh"`.
+        time: The column or columns of the time, or `"none"`.
+        date_order: `"dmy"`, `"mdy"` or `"ymd"`.
+        timezone: The local clock's zone, such as `"Europe/Berlin"`.
+        slot_minutes: The length of a slot, if the file does not give it.
+        repeated: Whether to keep the `"first"` or `"last"` of rows with the same time.
+        blank_rows: Whether to `"skip"` them or count them as `"missing"`, in a file without times.
+        fill: How to fill a gap: `"previous"`, `"linear"` or `"zero"`.
+        differences: Whether a column is a running total, whose rise in each slot is wanted.
+        stamps: Whether times mark a slot's `"start"` or `"end"`; `"FILE:end"` for one file.
+        power_unit: `"MW"` or `"kW"`, for a column that names no unit.
+    """
 
     sheet: str | None = None
     encoding: str | None = None
@@ -51,7 +70,7 @@ class ReadOptions:
     fill: str | None = None
     differences: bool | None = None
     stamps: Names | None = None
-    power_unit: str = "MW"  # That of a column which names none.
+    power_unit: str = "MW"
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():

@@ -28,11 +28,15 @@ from storage_env.data.reader.units import POWER_UNITS, Unit
 class Reading:
     """One column of a file: evenly spaced, oldest first, and with no gaps.
 
-    `values` are as the file writes them, and `filled` marks those that were filled in. `starts`
-    holds when each slot begins by the file's own clock, if it has dates. `local_starts` go by the
-    local clock, which differs if a file in UTC is given a time zone, and `utc_offset` is that
-    clock's first offset in hours, if known. `notes` say what was understood and what was
-    skipped. `labels` hold what each table says of a column that is no power.
+    Attributes:
+        column, unit: Its name, and the unit that the file gives it.
+        values, filled: The numbers in that unit, and whether each was filled in.
+        slot_hours, first_hour: The length of a slot and the first one's hour of day, if known.
+        starts: When each slot begins by the file's own clock, if it has dates.
+        notes: What was understood and what was skipped.
+        local_starts: `starts` by the local clock, which differs if a file in UTC is given a zone.
+        utc_offset: That clock's first offset in hours, if known.
+        labels: What each table says of a column that is no power.
     """
 
     column: str
@@ -63,15 +67,17 @@ class Reading:
         return self.power("MW")
 
     def power(self, unit: str) -> Floats:
-        """Return the mean power of each slot in `"MW"` or `"kW"`."""
+        """Return the mean power of each slot in a `unit`, `"MW"` or `"kW"`."""
         return self.values * (self.unit.to_megawatts(self.slot_hours) / POWER_UNITS[unit].megawatts)
 
 
 def read(path: Paths, column: str | None = None, **options: Any) -> Reading:
-    """Read one column of a CSV, text or Excel file; see `ReadOptions` for the options.
+    """Return the `Reading` of one column of a CSV, text or Excel file.
 
-    `path` may also be an archive, a folder, a pattern or a list, whose files are joined by time.
-    The name may be left out if there is only one column of numbers.
+    Args:
+        path: A file, or an archive, folder, pattern or list whose files are joined by time.
+        column: Its name, which may be left out if there is only one column of numbers.
+        options: Those of `ReadOptions`.
     """
     return read_columns(path, [] if column is None else [column], **options)[0]
 
@@ -86,12 +92,14 @@ def read_columns(
     asking: bool = True,
     **options: Any,
 ) -> list[Reading]:
-    """Read several columns, over the span in which all of them have readings.
+    """Return a `Reading` of each column, over the span in which all of them have readings.
 
-    The `prices` and then the `plain` columns come last. They are no power, so no unit is looked
-    for, and beside `prices` there need be no power at all. With `searched`, the paths are what a
-    folder held, and a file that has none of the columns is skipped. Without `asking`, stamps that
-    may be the ends of slots are taken as their starts.
+    Args:
+        path, options: As for `read`.
+        names: The columns of power. Beside `prices` there need be none.
+        prices, plain: Prices and other columns, which come last in that order, with no unit.
+        searched: Whether `path` lists a folder, so that a file with none of the columns is skipped.
+        asking: If False, times that may be the ends of slots are taken as their starts.
     """
     for option in options:
         checks.choice("option", option, [field.name for field in fields(ReadOptions)])

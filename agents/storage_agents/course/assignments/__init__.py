@@ -6,3 +6,4 @@ ASSIGNMENTS = {
     module.ASSIGNMENT.name: module.ASSIGNMENT
     for module in (policies, dynamic_programming, q_learning, deep_rl)
 }
+"""The `Assignment` of each name, `policies`, `dynamic-programming`, `q-learning` and `deep-rl`."""

@@ -38,10 +38,17 @@ def grade_class(
     key: str | None = None,
     due: datetime.datetime | None = None,
 ) -> list[Grade]:
-    """Grade a course site's download, or a folder or zip with something for each student.
+    """Return a `Grade` for each submission, and then for each student who handed in nothing.
 
-    The arguments are those of `storage-env grade`. After the submissions come those on the roster
-    who handed in nothing.
+    Args:
+        name, variant, settings: As for `write_folder`.
+        folder: A course site's download, or a folder or zip with something for each student.
+        variant_from: Where each student's own variant is: `"folder"`, `"number"` or `"roster"`.
+        variant_from_folder: The same as `variant_from="folder"`.
+        jobs: How many submissions are graded at once; one for each core by default.
+        progress: Called with the submissions done and their total.
+        roster, key: The file of the class list, and its column of students' keys.
+        due: The deadline, by which a download from Blackboard is marked `late`.
     """
     settings, variant_from = (
         settings or Settings(),

@@ -21,7 +21,7 @@ _MOODLE = ("Identifier", "Full name", "Last modified (grade)")
 
 
 def write_gradebook(path: PathLike, grades: Sequence[Grade]) -> None:
-    """One row for each grade: the total, each part's points and feedback, then the student."""
+    """Write a CSV file at `path`, with the points and feedback of each of `grades` in a row."""
     names = [part.name for part in grades[0].parts] if grades else []
     header = ["submission", "variant", "points", "max_points", *names, "note"]
     header += [f"{name} feedback" for name in names]

@@ -25,9 +25,10 @@ _PACKAGES = ("storage_env", "storage_baselines", "storage_agents")
 
 
 def gradescope_results(result: Grade) -> dict[str, Any]:
-    """A grade as Gradescope reads it. All text is plain, since some comes from the student.
+    """Return the contents of Gradescope's `results.json` for `result`, a `Grade`.
 
-    The notes for staff are no hidden test, since one would hide the total from the student.
+    All text is plain, since some comes from the student. The notes for staff are in `extra_data`,
+    since a hidden test would hide the total from the student.
     """
     tests = [
         {
@@ -59,7 +60,13 @@ def build_autograder(
     variant_from: str | None = None,
     settings: Settings | None = None,
 ) -> None:
-    """Write the zip. It carries this installation's packages, and pins what they depend on."""
+    """Write Gradescope's autograder zip, with this installation's packages and pinned dependencies.
+
+    Args:
+        name, variant, settings: As for `write_folder`.
+        path: The zip file to write.
+        variant_from: `"email"` or `"sid"`, to take each student's own variant from Gradescope.
+    """
     settings = settings or Settings()
     settings.assignment(name).problem(variant)
     if variant_from is not None:

@@ -28,7 +28,13 @@ _MOST_NAMED = 3
 
 @dataclasses.dataclass(frozen=True)
 class Mark:
-    """One part's result. `value` is its measure, or None if it could not be taken."""
+    """One part of a `Grade`.
+
+    Attributes:
+        name, points, max_points: The part, the marks that it earned, and the most that it could.
+        value: What was measured, or None if that failed.
+        feedback: The words for the student.
+    """
 
     name: str
     points: float
@@ -42,6 +48,8 @@ class Grade:
     """One submission's result.
 
     Attributes:
+        assignment, submission, variant: What was set, the submission's title, and its variant.
+        points, max_points, parts: The total, the most possible, and a `Mark` for each part.
         note: Concerns the submission as a whole, and is mostly empty.
         file: The one that was graded.
         similarity: For the instructor: whose work this also is. It never changes a mark.
@@ -66,13 +74,17 @@ class Grade:
     review: str = ""
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the fields in JSON-able form."""
         return dataclasses.asdict(self)
 
 
 def grade(
     name: str, folder: PathLike, *, variant: str | None = None, settings: Settings | None = None
 ) -> Grade:
-    """Grade one student's folder, zip or file. Whatever is wrong inside it only costs marks."""
+    """Return the `Grade` of one student's `folder`, zip or file. A fault in it only costs marks.
+
+    `name`, `variant` and `settings` are as for `write_folder`.
+    """
     settings, path = settings or Settings(), Path(folder)
     settings.assignment(name).problem(variant)
     with archives.listing(path) as entries:

@@ -8,12 +8,20 @@ MARGIN = 0.2
 
 
 class Claim(NamedTuple):
-    """One row of the table of claims. `value` is the figure that the verdict rests on."""
+    """One row of the table of claims.
 
-    about: str  # "model" or "data"
+    Attributes:
+        about: `"model"` or `"data"`.
+        claim, ours: What the paper says and what was found here, in words.
+        efficiency, std: The α, or None for any, and the σ in MW at which it was tested.
+        value: The figure that the verdict rests on.
+        verdict: `"holds"`, `"holds approximately"`, `"does not hold"` or `"cannot be tested"`.
+    """
+
+    about: str
     claim: str
-    efficiency: float | None  # α
-    std: float  # σ, in MW
+    efficiency: float | None
+    std: float
     ours: str
     value: float
     verdict: str
