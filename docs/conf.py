@@ -17,7 +17,15 @@ nb_execution_mode = "off"  # `make notebooks` saves their output
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give units, which types do not
 autodoc_preserve_defaults = True
-napoleon_use_ivar = True
+autodoc_inherit_docstrings = False
+add_module_names = False  # the headings name the modules
+toc_object_entries_show_parents = "hide"
+# Plain lists, in which one line may describe several names.
+napoleon_use_param = False
+napoleon_custom_sections = [
+    ("Attributes", "params_style"),
+    *("Action", "Observation", "Reward", "Episodes", "Info"),  # of StorageEnv
+]
 default_role = "literal"  # as backticks mean in Markdown
 
 html_theme, html_title = "furo", "storage-env"
