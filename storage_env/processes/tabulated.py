@@ -13,7 +13,7 @@ from storage_env.processes.base import Law, Slots
 
 
 class Empirical(Law):
-    """IID draws from a sample, with replacement, in proportion to `weights` if given."""
+    """IID draws from a `sample` in MW, with replacement, in proportion to any `weights`."""
 
     bounded = True
 
@@ -48,7 +48,7 @@ class Empirical(Law):
 
 
 class Distribution(Law):
-    """IID draws from a frozen continuous `scipy.stats` distribution."""
+    """IID Δ in MW from `frozen`, a frozen continuous `scipy.stats` distribution."""
 
     precision = 1e-5
 
@@ -113,7 +113,10 @@ def from_scipy(frozen: Any) -> Law:
         return Empirical(family.xk - family.xk[0] + frozen.support()[0], family.pk)
     lowest, highest = _tail_end(frozen.ppf), _tail_end(frozen.isf)
     limits.size(
-        "The number of values of a discrete law", highest - lowest + 1, 1, limits.LAW_VALUES
+        "The number of values of a discrete distribution",
+        highest - lowest + 1,
+        1,
+        limits.LAW_VALUES,
     )
     values = np.arange(lowest, highest + 1)
     return Empirical(values, frozen.pmf(values))
