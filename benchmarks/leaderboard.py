@@ -33,7 +33,8 @@ def slim(run: dict) -> dict:
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1] if len(sys.argv) > 1 else "runs/leaderboard")
-    if failures := run_benchmark(folder, None, AGENTS, suite="hard", leaderboard=False)["failures"]:
+    results = run_benchmark(folder, agents=AGENTS, suite="hard", leaderboard=False)
+    if failures := results["failures"]:
         sys.exit(f"Nothing was packed, since runs failed: {failures}")
     runs = [json.loads(file.read_bytes()) for file in sorted(folder.glob("runs/[!.]*.json"))]
     document = {"format": suites.FORMAT, "format_version": suites.VERSION}

@@ -52,7 +52,7 @@ class Problem:
         off = self.system._field_defaults
         used = [name for name in off if getattr(self.system, name) != off[name]]
         used = ["export_price" if name == "export_limit" else name for name in used]
-        return ["price"] * self.priced + used + ["Markov source"] * bool(self.exogenous.chain)
+        return used + ["Markov source"] * bool(self.exogenous.chain) + ["price"] * self.priced
 
     def require_only(self, *handled: str, by: str) -> None:
         """Refuse every other extension, so that a method never misreads one that is newer."""

@@ -22,10 +22,15 @@ _CHUNK = 10_000
 
 
 class Thresholds(NamedTuple):
-    """The two-threshold policy, in MW."""
+    """The two-threshold policy.
 
-    charge: float  # Sc: generate to charge up to here
-    discharge: float  # Sd: generate sooner than discharge below here
+    Attributes:
+        charge: Sc in MW. The generator charges the store up to this level.
+        discharge: Sd, from Sc to Smax. Below it, the generator runs before the store.
+    """
+
+    charge: float
+    discharge: float
 
     def checked(self, system: System | Problem) -> "Thresholds":
         charge = checks.number("charge_threshold", self.charge, 0, system.storage_capacity)
@@ -72,7 +77,7 @@ class Table:
         object.__setattr__(self, "actions", actions)
 
     def bins(self, observation: Any) -> tuple[Any, ...]:
-        """The index into `actions` of an observation, or of a batch."""
+        """Return the index into `actions` of an `observation`, or of a batch."""
         observation = np.asarray(observation, np.float32)
         columns = {STORAGE: self.storage_edges, NET: self.net_edges, -1: self.last_edges}
         return phase_of(observation, len(self.actions)), *(
@@ -82,19 +87,25 @@ class Table:
         )
 
     def predict(self, observation: Any, *_: Any, **__: Any) -> tuple[Any, None]:
-        """The action for an observation or a batch, as Stable-Baselines3 gives it."""
+        """Return `(action, None)` for an `observation` or a batch, as Stable-Baselines3 does."""
         actions = self.actions[self.bins(observation)]
         return (actions[..., None] if self.actions.dtype.kind == "f" else actions), None
 
 
 class Totals(NamedTuple):
-    """The means per slot of a rollout, with the losses that happened."""
+    """What a rollout of `slots` slots came to, with the losses that happened.
+
+    Attributes:
+        cost, generation: The means per slot, with generation in MW.
+        loss_of_load_probability: The share of slots that lost load.
+        storage: The level after the last slot, in MW.
+    """
 
     slots: int
     cost: float
     generation: float
     loss_of_load_probability: float
-    storage: float  # after the last slot
+    storage: float
 
 
 def rollout(
@@ -106,9 +117,15 @@ def rollout(
     seed: int = 0,
     **overrides: Any,
 ) -> Totals:
-    """Run a policy from the task's initial storage, without episodes.
+    """Run a policy from the task's initial storage, without episodes, and return its `Totals`.
 
-    It plays `series` if given, else the task's own series, else `slots` seeded draws from its law.
+    Args:
+        task: A task id or an environment.
+        policy: `Thresholds` or a `Table`.
+        series: Δ in MW. By default the task's own series, or draws from its distribution.
+        slots: How many to play. By default the whole series, or `episode_slots` draws.
+        seed: Fixes the draws.
+        overrides: Any arguments of the environment.
     """
     problem = problem_of(task, **overrides)
     if series is None and problem.replays:

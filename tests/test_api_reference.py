@@ -19,7 +19,6 @@ PACKAGES = (
     ROOT / "agents/storage_agents",
 )
 MADE_BY_A_FUNCTION = {"Environment", "Solution", "TabularEnv", "Values"}  # so shown with `()`
-UNFINISHED = {"rollout", "Thresholds", "Totals", "Table.bins", "Table.predict"}
 
 
 def read_reference():
@@ -96,9 +95,7 @@ def test_every_public_name_is_in_the_reference(name):
 
 
 @pytest.mark.parametrize("path", PATHS)
-def test_a_docstring_names_each_argument(path, request):
-    if path.removeprefix("storage_env.rollout.") in UNFINISHED:
-        request.applymarker(pytest.mark.xfail(strict=True, reason="its docstring is unfinished"))
+def test_a_docstring_names_each_argument(path):
     thing, text = pkgutil.resolve_name(path), docstring(path)
     assert text
     if callable(thing) and path.rpartition(".")[2] not in MADE_BY_A_FUNCTION:

@@ -176,3 +176,8 @@ def test_an_amount_in_another_unit_than_the_prices_is_noticed(nets, overrides, w
     problem = problem_of("SingleBus-v0", source=Replay(nets, prices=[0.1, 0.3]), **overrides)
     with pytest.warns(UserWarning, match=warning):
         warn_if_out_of_scale(problem)
+
+
+def test_sizing_never_calls_kilowatts_megawatts():
+    with pytest.raises(ValueError, match="drop power_unit"):
+        least_storage("Reliability-v0", max_loss=0.01, power_unit="kW")

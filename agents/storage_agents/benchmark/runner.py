@@ -28,7 +28,7 @@ MOST_SEEDS, MOST_JOBS = 10_000, 1024
 
 def run_benchmark(
     out: PathLike,
-    tasks: Sequence[str] | None = None,
+    tasks: Sequence[str] = DEFAULT_TASKS,
     agents: Sequence[str | Callable[..., Any] | Entry] = DEFAULT_AGENTS,
     *,
     suite: str | None = None,
@@ -46,7 +46,7 @@ def run_benchmark(
 
     Args:
         out: The folder of runs and reports.
-        tasks: Task ids. By default the suite's, or without one the paper's eleven.
+        tasks: Task ids. By default the suite's, if there is one.
         agents: Built-in algorithms, `"mpc"`, `"sdp"`, functions, `"file.py:function"`, or an
             `Entry` of one. A function gets an environment, a step budget and a seed. It returns an
             agent, or yields (steps, agent) as it learns. If the agent needs wrappers, the wrapped
@@ -124,9 +124,9 @@ def _named(agents: Sequence[Any]) -> list[Entry]:
     return list(entries.values())
 
 
-def _task_names(tasks: Sequence[str] | None, suite: str | None) -> list[str]:
+def _task_names(tasks: Sequence[str], suite: str | None) -> list[str]:
     usual = DEFAULT_TASKS if suite is None else SUITES[checks.choice("suite", suite, SUITES)]
-    names = list(dict.fromkeys(map(task_name, usual if tasks is None else tasks)))
+    names = list(dict.fromkeys(map(task_name, usual if tasks is DEFAULT_TASKS else tasks)))
     if not names:
         raise ValueError("tasks must name at least one task.")
     if suite and (others := [name for name in names if name not in usual]):

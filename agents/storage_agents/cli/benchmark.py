@@ -77,7 +77,7 @@ def benchmark(
     with progress_bar("Runs") as progress:
         summary = runner.run_benchmark(
             out,
-            task or None,
+            task or runner.DEFAULT_TASKS,
             agents,
             suite=suite,
             seeds=seeds,

@@ -41,7 +41,7 @@ class Sizing:
         task: The task's id.
         method: `"exact"` under a known distribution; on a series `"replayed"` or `"fitted-tail"`.
         feasible: Whether some storage meets the goals, or None if the solver cannot tell.
-        storage_capacity, storage_mwh: The least Smax in MW for a slot, and in MWh (kWh if in kW).
+        storage_capacity, storage_mwh: The least Smax in MW for a slot, and in MWh.
         charge_threshold, discharge_threshold: Sc and Sd of the policy, in MW.
         generation, loss_of_load_probability: Mean G in MW, and the share of slots that lose load.
         generation_floor: The least generation in MW as storage grows, whatever the loss of load.

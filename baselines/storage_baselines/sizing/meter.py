@@ -135,10 +135,11 @@ class Meter:
 
 def meter_of(task: Any, fitted_tail: bool = False, **overrides: Any) -> Meter:
     """The meter of a task. Sizing holds nothing out, so a series is whole unless `split` is set."""
-    # The goals are in MW and in chances, which no price changes.
+    # The goals are in MW and in probabilities, which no price changes.
     problem = problem_of(task, **overrides).without_price()
-    # A price remains only beside selling or a chain, and then those are the cause to name.
-    problem.require_only("price", by="Sizing, which rests on the paper's theorems,")
+    problem.require_only(by="Sizing, which rests on the paper's theorems,")
+    if problem.power_unit != "MW":
+        raise ValueError("Sizing works in MW and MWh; drop power_unit, and give the system in MW.")
     if problem.law:
         if fitted_tail:
             raise ValueError(

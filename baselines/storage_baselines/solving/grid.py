@@ -21,7 +21,7 @@ _MOST_LATTICE_LEVELS, _MOST_LATTICE_MOVES = 2**15, 2**20
 
 def law_of(problem: Problem) -> Law:
     if problem.law is None:
-        raise ValueError(f"{problem.task} replays a series here, and has no known law.")
+        raise ValueError(f"{problem.task} replays a series here, and has no known distribution.")
     return problem.law
 
 
