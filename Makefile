@@ -34,7 +34,7 @@ site:
 	@echo "The site is at docs/_build/index.html"
 
 notebooks: .venv/.docs
-	OMP_NUM_THREADS=1 PATH="$(CURDIR)/$(BIN):$$PATH" jupyter execute --inplace docs/tutorials/*.ipynb
+	OMP_NUM_THREADS=1 PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python docs/tutorials/execute.py
 
 gallery: .venv/.docs
 	$(BIN)/python docs/gallery/generate.py
