@@ -1,5 +1,6 @@
 """Fetching a published file once, and trusting it only with the right checksum."""
 
+import hashlib
 import os
 import sys
 import time
@@ -7,7 +8,6 @@ from dataclasses import dataclass
 from http.client import responses
 from pathlib import Path
 
-import pooch
 import requests
 
 FOLDER_VARIABLE = "STORAGE_ENV_DATA"
@@ -29,6 +29,8 @@ def fetch(file: PublishedFile, cache: Path | None = None) -> Path:
     """Return a checked copy: from the folder in STORAGE_ENV_DATA if set, else from the cache."""
     if folder := os.environ.get(FOLDER_VARIABLE):
         return _from_folder(file, Path(folder).expanduser() / file.name)
+    import pooch  # only here, since in a notebook importing it can warn
+
     target = (cache or Path(pooch.os_cache("storage-env"))) / file.name
     by_hand = (
         f"save {file.url} as {target}, or as {file.name} in a folder that {FOLDER_VARIABLE} names"
@@ -49,6 +51,8 @@ def fetch(file: PublishedFile, cache: Path | None = None) -> Path:
 
 
 def _download(file: PublishedFile, target: Path) -> None:
+    import pooch
+
     for wait in (*_WAITS, None):
         try:
             # Pooch writes to a scratch file, and keeps it only if the checksum holds.
@@ -93,7 +97,7 @@ def _cause(error: OSError) -> str:
 
 def _from_folder(file: PublishedFile, path: Path) -> Path:
     try:
-        intact = pooch.file_hash(str(path)) == file.sha256
+        intact = hashlib.sha256(path.read_bytes()).hexdigest() == file.sha256
     except OSError as error:
         raise ValueError(
             f"Cannot read {path} ({error.strerror}); save {file.url} there, "
