@@ -1,6 +1,5 @@
 """Every page and heading that the project points to exists, and the pages' Python runs."""
 
-import ast
 import re
 import statistics
 from pathlib import Path
@@ -13,7 +12,7 @@ from storage_env.tasks import TASKS
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 BLOCKS = [
-    pytest.param(code, id=f"{page.name}-{number}")
+    pytest.param(code, id=f"{page.name}-{number}", marks=[pytest.mark.slow] * (".learn(" in code))
     for page in PAGES
     for number, code in enumerate(
         re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL), 1
@@ -71,17 +70,12 @@ def test_every_python_block_is_found():
 def test_a_python_block_runs_and_prints_what_its_comments_say(
     code, request, capsys, tmp_path, monkeypatch
 ):
-    """Each block stands alone, and a comment after a `print` is the line that it prints.
-
-    Of a block that trains a model or names a CSV file of the reader's, only the imports are run.
-    """
+    """Each block stands alone, and a comment after a `print` is the line that it prints."""
     monkeypatch.chdir(tmp_path)
-    tree = ast.parse(code)
-    promised = re.findall(r"^print\(.*\)  # (.+)", code, re.MULTILINE)
-    if re.search(r'\.learn\(|\.csv"', code):
-        tree.body = [each for each in tree.body if isinstance(each, ast.Import | ast.ImportFrom)]
-        promised = []
-    elif re.search(r"datasets\.|(Wind|WindTradeoff|Caiso|Home|Market)-v\d", code):
+    rows = (f"2024-01-{1 + h // 24:02} {h % 24:02}:00,{h * 37 % 101},50\n" for h in range(720))
+    Path("export.csv").write_text("Time,Wind,Load\n" + "".join(rows))
+    promised = re.findall(r"^print\(.*\)  # (?!about )(.+)", code, re.MULTILINE)
+    if re.search(r"datasets\.|(Wind|WindTradeoff|Caiso|Home|Market)-v\d", code):
         request.getfixturevalue("real_data")
-    exec(compile(tree, request.node.name, "exec"), {"__name__": "__main__"})
+    exec(compile(code, request.node.name, "exec"), {"__name__": "__main__"})
     assert set(promised) <= set(capsys.readouterr().out.splitlines())

@@ -62,7 +62,7 @@ def draw_policy(problem: Problem, run: dict[str, np.ndarray], path: Path) -> Non
     mean = total / np.where(visits > 0, visits, np.nan)
     most = np.nanquantile(np.abs(mean), 0.98)
     mesh = left.pcolormesh(*bins[2], mean, cmap="RdBu", vmin=-most, vmax=most)
-    figure.colorbar(mesh, label=f"Discharge (−) or charge (+), {unit}")
+    figure.colorbar(mesh, label=f"Charge less discharge ({unit})")
     left.set(xlabel=across[0], ylabel=upward[0], facecolor="0.85")
     settled, hours = full[SLOTS // 2 :], run["hour"][SLOTS // 2 :]
     if problem.first_hour is None:

@@ -75,7 +75,8 @@ def entry_of(agent: str | Callable[..., Any] | Entry) -> Entry:
     if settings:
         name += f"({', '.join(f'{key}={value}' for key, value in settings.items())})"
     name = name if entry.name is None else str(entry.name)
-    if not name.strip() or (name in (*DEFAULT_AGENTS, *YARDSTICKS) and (name != learn or settings)):
+    changed = name != learn or settings or entry.knows_physics
+    if not name.strip() or (changed and name in (*DEFAULT_AGENTS, *YARDSTICKS)):
         raise ValueError(f"The name {name!r} is empty or a built-in agent's; choose another.")
     return replace(entry, learn=learn, name=name, settings=settings)
 

@@ -124,7 +124,8 @@ def _maps(task: str, overrides: Record, runs: dict[str, list[Record]]) -> str:
             powers.append((agent, np.array(median["policy_map"], float)))
     figures = []
     for caption, power in powers:
-        figure = Figure(figsize=(3.6, 2.7), layout="none")
+        figure = Figure(figsize=(3.6, 2.7))
+        figure.set_layout_engine("none")  # whatever the user's settings
         figure.subplots_adjust(left=0.24, right=0.86, bottom=0.17, top=0.97)
         figure.colorbar(draw_policy(figure.subplots(), problem, power, ""))
         image = _image(figure, f"Policy map of {caption}")
