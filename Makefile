@@ -30,8 +30,8 @@ docs: .venv/.docs
 	$(MAKE) --no-print-directory site
 
 site:
-	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs docs/_build
-	@echo "The site is at docs/_build/index.html"
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs docs/_build/html
+	@echo "The site is at docs/_build/html/index.html"
 
 notebooks: .venv/.docs
 	OMP_NUM_THREADS=1 PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python docs/tutorials/execute.py

@@ -48,8 +48,8 @@ def tuned_settings(
         settings = tables["default"] | tables.get("hard" if hard else _table_name(task), {})
         if isinstance(task, Problem) and is_large(task) and not hard:
             settings["stretch"] = True
-    if hard:
-        settings["steps"] = HARD_STEPS
+        if hard:  # the value learner's own budget is smaller
+            settings["steps"] = HARD_STEPS
     if steps is not None:
         steps = limits.size("steps", steps, 1, MOST_STEPS)
         if "gradient_steps" in settings and steps < settings["steps"]:
