@@ -7,6 +7,8 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Protocol
 
+from threadpoolctl import threadpool_limits
+
 from storage_agents.portable.archive import Arrays
 from storage_agents.portable.file import Function, Policy, as_policy
 from storage_agents.training.q_learning import QLearning
@@ -109,7 +111,8 @@ class Learner:
             clock = time.process_time()
 
         if self.steps < budget:
-            method.run(after_step)
+            with threadpool_limits(1):  # matrices this small only lose time to threads
+                method.run(after_step)
 
     def _rough_result(self) -> Evaluation:
         policy = self.policy()
