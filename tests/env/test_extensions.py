@@ -38,7 +38,7 @@ def leaky(rate=0.01, **overrides):
     [
         ("Tradeoff-v0", {"charge_limit": 5}, []),
         ("Ramping-v0", {}, ["ramp_limit"]),
-        ("Tariff-v0", {"ramp_limit": 0, "generation_capacity": 99}, ["price", "ramp_limit"]),
+        ("Tariff-v0", {"ramp_limit": 0, "generation_capacity": 99}, ["ramp_limit", "price"]),
     ],
 )
 def test_a_problem_names_what_is_not_in_the_paper(task, overrides, extensions):
