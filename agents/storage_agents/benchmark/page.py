@@ -18,11 +18,12 @@ Record = dict[str, Any]
 _COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, "#56b4e9", "#7f6000", "#000000", "#999933")
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff;
-       max-width: 66rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
+       max-width: 72rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #ccc; }
 .table { overflow-x: auto; margin: 1rem 0; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: .2rem .7rem; text-align: right; }
+th, td { padding: .2rem .5rem; text-align: right; }
+td:not(:last-child) { white-space: nowrap; }
 th:first-child, td:first-child { text-align: left; }
 tbody tr:nth-child(odd) { background: #f3f5f7; }
 img { max-width: 100%; }
