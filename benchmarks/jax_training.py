@@ -48,7 +48,7 @@ def main() -> None:
     print(hardware())
     for name, target in (("jax_ppo", 0.95), ("jax_gradients", 0.99)):
         trainer, start = example(name), time.process_time()
-        agent, steps = trainer.learn(TASK, trainer.STEPS, seed=0)
+        steps, agent = trainer.learn(TASK, trainer.STEPS, seed=0)
         seconds, score = time.process_time() - start, evaluate(agent, TASK, progress=False).score
         print(
             f"{name}: score {score:.3f} in {steps:,} steps and {seconds:.1f} s, compiling included"
