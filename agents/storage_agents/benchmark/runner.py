@@ -87,7 +87,7 @@ def run_benchmark(
     problems = [resolve(name, overrides) for name in _task_names(tasks, suite)]
     saved = json.loads(json.dumps(problems[0].saved_overrides()))
 
-    shipped = shipped_runs(suite) if leaderboard and steps is None and not overrides else []
+    shipped = shipped_runs(suite) if hard and leaderboard and steps is None else []
     fixed = [name for name in YARDSTICKS if not any(run["agent"] == name for run in shipped)]
     fixed += [str(entry.name) for entry in entries if entry.learn in PLANNERS]
     plan = [Job(each.task, name, None, saved, {}) for each in problems for name in fixed]
